@@ -1,0 +1,1 @@
+"""Bayesian difference-in-differences by cohort, period and stratum."""

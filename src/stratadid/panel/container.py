@@ -1,0 +1,108 @@
+"""The validated panel that every estimator takes.
+
+Throughout the package, n counts units, T periods, K covariates, S treated cohorts and G strata.
+Cohort 0 is the never-treated, so an axis over all cohorts has length S + 1.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stratadid.arrays import Bools, Floats, Ints
+
+# A unit, period or stratum as the user wrote it: int, float, bool, str, or pandas' Timestamp or
+# Period.
+Label = Any
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something done to the data, or found in a fit, that the user must be told."""
+
+    kind: str
+    text: str
+    warn: bool = False
+    units: tuple[Label, ...] = ()  # every unit that the note is about, where it drops units
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The user's names for the axes of a panel."""
+
+    periods: tuple[Label, ...]
+    starts: tuple[int, ...]  # (S,) rising; the position in `periods` of each cohort's adoption
+    strata: tuple[Label, ...] = (1,)
+    stratum_names: tuple[str, ...] = ("all units",)  # for legends, such as "lpop < 3.2578"
+    outcome: str = "y"
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def cohorts(self) -> tuple[Label, ...]:
+        """The treated cohorts, each named by its first treated period."""
+        return tuple(self.periods[start] for start in self.starts)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(S, G, T), the shape of the ATT array."""
+        return len(self.starts), len(self.strata), len(self.periods)
+
+
+@dataclass(frozen=True)
+class Stratifier:
+    """The baseline variable that strata are made from."""
+
+    name: str
+    values: Floats  # (n,) the numbers, or positions in `categories`
+    categories: tuple[Label, ...] | None = None  # None for a numeric column
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One row for each unit, in an order set by the data and not by the units' labels."""
+
+    layout: Layout
+    outcomes: Floats  # (n, T); NaN only where missing outcomes were asked to be kept
+    covariates: Floats  # (n, K)
+    cohort: Ints  # (n,) 0 for the never-treated, else 1 + the position in layout.starts
+    stratum: Ints  # (n,) the position in layout.strata
+    units: NDArray[Any]  # (n,) labels
+    cluster: Ints | None = None  # (n,) numbered from 0 in order of first appearance
+    stratifier: Stratifier | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def cell(self) -> Ints:
+        """(n,) each unit's cohort-stratum cell, as a position in ``sizes.ravel()``."""
+        return self.cohort * len(self.layout.strata) + self.stratum
+
+    @property
+    def sizes(self) -> Ints:
+        """(S + 1, G) the number of units in each cell: the paper's n_sg."""
+        cohorts, strata, _ = self.layout.shape
+        return np.bincount(self.cell, minlength=(cohorts + 1) * strata).reshape(-1, strata)
+
+    @property
+    def stratum_order(self) -> Ints:
+        """(G,) the strata by first appearance.
+
+        Samplers visit strata in this order, so that renaming them changes no draw.
+        """
+        first = np.full(len(self.layout.strata), len(self.stratum))
+        np.minimum.at(first, self.stratum, np.arange(len(self.stratum)))
+        return np.argsort(first, kind="stable")
+
+    def select(self, keep: Bools | Ints) -> Self:
+        """Return the chosen units under the same layout, even if that empties a cohort."""
+        stratifier = self.stratifier
+        return replace(
+            self,
+            outcomes=self.outcomes[keep],
+            covariates=self.covariates[keep],
+            cohort=self.cohort[keep],
+            stratum=self.stratum[keep],
+            units=self.units[keep],
+            cluster=None if self.cluster is None else self.cluster[keep],
+            stratifier=stratifier and replace(stratifier, values=stratifier.values[keep]),
+        )
