@@ -1,0 +1,1 @@
+"""From draws of the increments to the effects that users report."""

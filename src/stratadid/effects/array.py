@@ -1,0 +1,70 @@
+"""The ATT array (paper, section 2.3), with axes (S, G, T)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratadid.arrays import Bools, Floats, Ints
+from stratadid.panel.container import Layout, Panel
+
+
+@dataclass(frozen=True)
+class Design:
+    """Which entries of the ATT array the data speak to, and how many units stand behind each."""
+
+    layout: Layout
+    sizes: Ints  # (S + 1, G) in the full sample, training units included
+    estimable: Bools  # (S, G, T)
+
+    def entries(self, pre_periods: bool = False) -> Ints:
+        """Return the (cohort, stratum, period) positions to report: (3, rows), in table order."""
+        wanted = self.estimable if pre_periods else self.estimable & treated_periods(self.layout)
+        stratum, cohort, period = np.nonzero(wanted.transpose(1, 0, 2))
+        return np.array([cohort, stratum, period])
+
+
+def design_of(panel: Panel) -> Design:
+    """Find the ATTs that compare observed outcomes. For the others there is only the prior."""
+    sizes = panel.sizes
+    estimable = np.broadcast_to(((sizes[1:] > 0) & (sizes[0] > 0))[..., None], panel.layout.shape)
+    if np.isnan(panel.outcomes).any():
+        estimable = estimable & _linked_to_base_period(panel)
+    return Design(panel.layout, sizes, estimable.copy())
+
+
+def treated_periods(layout: Layout) -> Bools:
+    """(S, 1, T) whether t >= s."""
+    return np.arange(len(layout.periods)) >= np.array(layout.starts)[:, None, None]
+
+
+def att_array(increments: Floats, layout: Layout) -> Floats:
+    """Turn increments (..., S + 1, G, T - 1) into gaps to the never-treated (..., S, G, T).
+
+    For t >= s the gap is the ATT, the sum of delta from s to t. Before that it is the pseudo-ATT,
+    minus the sum of delta from t + 1 to s - 1, which is zero at s - 1.
+    """
+    gaps = np.zeros((*increments.shape[:-3], *layout.shape))
+    for s, start in enumerate(layout.starts):
+        delta, gap = increments[..., s + 1, :, :], gaps[..., s, :, :]
+        for t in range(start, len(layout.periods)):
+            gap[..., t] = gap[..., t - 1] + delta[..., t - 1]
+        for t in range(start - 2, -1, -1):
+            gap[..., t] = gap[..., t + 1] - delta[..., t]
+    return gaps
+
+
+def _linked_to_base_period(panel: Panel) -> Bools:
+    """(S, G, T) whether units seen in two periods chain t to s - 1, in a cell and its controls."""
+    from scipy.sparse.csgraph import connected_components
+
+    def components(s: int, g: int) -> Ints:
+        seen = np.isfinite(panel.outcomes[(panel.cohort == s) & (panel.stratum == g)])
+        return connected_components(seen.T @ seen)[1]
+
+    linked = np.empty(panel.layout.shape, dtype=bool)
+    for g in range(linked.shape[1]):
+        controls = components(0, g)
+        for s, start in enumerate(panel.layout.starts):
+            cell = components(s + 1, g)
+            linked[s, g] = (cell == cell[start - 1]) & (controls == controls[start - 1])
+    return linked

@@ -1,0 +1,84 @@
+"""Posterior model probabilities and model averaging (paper, section 2.4)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stratadid.arrays import Floats, Ints
+from stratadid.effects.array import Design
+from stratadid.errors import PanelError
+from stratadid.model.posterior import Evidence
+from stratadid.panel.container import Note
+from stratadid.panel.split import common_refinement
+
+
+def model_probabilities(evidence: Sequence[Evidence], prior: Floats) -> Floats:
+    """Apply Bayes' rule to models with positive prior weights."""
+    if len({item.sample for item in evidence}) > 1:
+        raise PanelError(
+            "These marginal likelihoods come from different estimation samples, so they cannot be "
+            "compared. Pass the data to compare(), which draws one split for all specifications."
+        )
+    log_weights = np.log(prior) + [item.value for item in evidence]
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def ranking_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[Note, ...]:
+    """Warn of neighbours in the ranking that lie within three numerical standard errors."""
+    ranked = sorted(zip(evidence, names, strict=True), key=lambda pair: -pair[0].value)
+    return tuple(
+        Note(
+            "ranking",
+            f"The log marginal likelihoods of {name} and {next_name} differ by "
+            f"{item.value - next_item.value:.2f}, within numerical error. Raise draws= to rank them.",
+            warn=True,
+        )
+        for (item, name), (next_item, next_name) in zip(ranked, ranked[1:], strict=False)
+        if item.value - next_item.value < 3 * np.hypot(item.se, next_item.se)
+    )
+
+
+def mix(draws: Sequence[Floats], probabilities: Floats, total: int) -> Floats:
+    """Take ``total`` draws from several posteriors, evenly spaced, in the given proportions."""
+    counts = np.diff(np.round(total * np.cumsum([0, *probabilities])).astype(int))
+    return np.concatenate(
+        [
+            part[np.arange(count) * len(part) // count]
+            for part, count in zip(draws, counts, strict=True)
+            if count
+        ]
+    )
+
+
+def refine(
+    designs: Sequence[Design], strata: Sequence[Ints], cohort: Ints
+) -> tuple[Design, list[Ints]]:
+    """Find the strata over which models with different strata can be averaged.
+
+    Given each unit's cohort and its stratum in each model, returns the design of the common
+    refinement and, for each model, which of its strata contains each refined one.
+    """
+    refined = common_refinement(strata)
+    _, example = np.unique(refined, return_index=True)
+    for design, stratum in zip(designs, strata, strict=True):
+        if len(design.layout.strata) == len(example):  # this model's strata refine all the others
+            _, example = np.unique(stratum, return_index=True)
+            return design, [other[example] for other in strata]
+    parents = [stratum[example] for stratum in strata]
+    names = tuple(
+        " and ".join(
+            dict.fromkeys(
+                design.layout.stratum_names[parent[r]]
+                for design, parent in zip(designs, parents, strict=True)
+                if len(design.layout.strata) > 1
+            )
+        )
+        for r in range(len(example))
+    )
+    layout = replace(designs[0].layout, strata=tuple(range(1, len(names) + 1)), stratum_names=names)
+    sizes = np.zeros((len(designs[0].sizes), len(names)), dtype=np.int64)
+    np.add.at(sizes, (cohort, refined), 1)
+    estimable = np.broadcast_to(sizes[1:, :, None] > 0, layout.shape).copy()
+    return Design(layout, sizes, estimable), parents

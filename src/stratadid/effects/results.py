@@ -1,0 +1,120 @@
+"""The questions that can be put to an estimated ATT array."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stratadid.arrays import Floats
+from stratadid.effects.array import Design, treated_periods
+from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
+from stratadid.effects.intervals import Intervals, credible_intervals
+from stratadid.errors import PanelError
+from stratadid.panel.container import Label
+
+
+class Effects(ABC):
+    """An estimate of the ATT array, with its uncertainty."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+
+    def att(
+        self, *, pre_periods: bool = False, level: float = 0.95, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Return cohort, period, stratum, mean, sd, lower and upper for each ATT.
+
+        ``pre_periods`` adds the pseudo-ATTs before adoption. With ``simultaneous``, the intervals
+        form a band that holds for all rows at once.
+        """
+        return self._table(single_atts(self._design, pre_periods), level, simultaneous)
+
+    def aggregate(
+        self,
+        kind: str = "overall",
+        *,
+        pre_periods: bool = False,
+        level: float = 0.95,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Average the ATTs "overall", or by "event" time, "cohort" or "calendar" period.
+
+        Each ATT is weighted by its cell's size in the full sample. There are rows for each
+        stratum and, if there are several, rows with stratum "all" that pool them.
+        """
+        return self._table(aggregates(self._design, kind, pre_periods), level, simultaneous)
+
+    def _table(self, estimands: Estimands, level: float, simultaneous: bool) -> pd.DataFrame:
+        intervals = self._intervals(estimands, level, simultaneous)
+        return pd.concat([estimands.rows, pd.DataFrame(intervals._asdict())], axis=1)
+
+    @abstractmethod
+    def _intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals: ...
+
+
+class PreTrendCheck(NamedTuple):
+    """How far "no pre-trend" lies from the centre of the posterior."""
+
+    tail_probability: float  # of lying further out than zero does; small values signal a pre-trend
+    distance: float  # squared Mahalanobis
+    dimension: int  # the number of pseudo-ATTs
+
+
+class PosteriorEffects(Effects):
+    """Posterior draws of the ATT array."""
+
+    def __init__(self, design: Design, draws: Floats) -> None:
+        super().__init__(design)
+        self._draws = draws  # (draws, S, G, T)
+
+    def att_draws(self, *, pre_periods: bool = False) -> Floats:
+        """Return an array (draws, rows of ``att()``)."""
+        return self._draws[:, *self._design.entries(pre_periods)]
+
+    def contrast(
+        self,
+        a: Label,
+        b: Label,
+        kind: str | None = None,
+        *,
+        level: float = 0.95,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Return the effect in stratum ``a`` less that in ``b``, and the probability of each sign.
+
+        There is a row for each cohort and period, or for each row of ``aggregate(kind)``.
+        """
+        estimands = contrasts(self._design, a, b, kind)
+        draws = self._evaluate(estimands)
+        return self._table(estimands, level, simultaneous).assign(
+            prob_positive=(draws > 0).mean(axis=0), prob_negative=(draws < 0).mean(axis=0)
+        )
+
+    def pre_trend_check(self) -> PreTrendCheck:
+        """Ask whether all pseudo-ATTs could be zero, in a fit that leaves them free.
+
+        The tail probability is one less the level of the smallest credible ellipsoid that reaches
+        zero. Unlike a Bayes factor, it hardly depends on the width of a weak prior.
+        """
+        design = self._design
+        pseudo = self._draws[:, design.estimable & ~treated_periods(design.layout)]
+        pseudo = pseudo[:, pseudo.any(axis=0)]
+        count, dimension = pseudo.shape
+        if not dimension:
+            raise PanelError(
+                "There is no pre-trend to check. It needs pre_pt=False and a cohort with two "
+                "periods before adoption."
+            )
+        if count < 4 * dimension:
+            raise PanelError(f"Checking {dimension} pseudo-ATTs needs draws={4 * dimension} or more.")
+        points = np.vstack([np.zeros(dimension), pseudo]) - pseudo.mean(axis=0)
+        covariance = points[1:].T @ points[1:] / (count - 1)
+        distance = (points * np.linalg.solve(covariance, points.T).T).sum(axis=1)
+        return PreTrendCheck(float((distance[1:] >= distance[0]).mean()), float(distance[0]), dimension)
+
+    def _evaluate(self, estimands: Estimands) -> Floats:
+        return self._draws.reshape(len(self._draws), -1) @ estimands.weights.T
+
+    def _intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
+        return credible_intervals(self._evaluate(estimands), level, simultaneous)

@@ -1,0 +1,30 @@
+"""Random streams that depend only on one seed and the name of the work they serve."""
+
+import hashlib
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from stratadid.errors import PanelError
+
+
+@dataclass(frozen=True)
+class Seed:
+    """The user's seed and a path, such as ``("sim2", "250", "17", "split")``."""
+
+    root: int
+    path: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.root, Integral) or self.root < 0:
+            raise PanelError(f"seed= must be a whole number, 0 or more, not {self.root!r}.")
+
+    def at(self, *names: object) -> "Seed":
+        """Return the seed of a named part of this work."""
+        return Seed(self.root, (*self.path, *map(str, names)))
+
+    def generator(self) -> np.random.Generator:
+        """Return this path's stream, from its beginning."""
+        digest = hashlib.sha256(repr((int(self.root), self.path)).encode()).digest()
+        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
