@@ -1,0 +1,136 @@
+"""Covariates, stratifier and cluster: columns that give one value to each unit."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratadid.arrays import Bools, Floats
+from stratadid.errors import PanelError
+from stratadid.panel.container import Label, Note
+from stratadid.panel.grid import Grid
+from stratadid.panel.labels import as_number, is_missing, natural_key
+from stratadid.panel.values import Coded, Column, distinct, numbers, parse_numbers, tidy
+from stratadid.panel.wording import count, show
+
+_TWO_CAPITALS = re.compile(r"[A-Z]{2}")
+_ZERO_PADDED = re.compile(r"0\d+")
+_NUMBER_LIKE = re.compile(r"[-+$€£]?[\d.,' ]*\d[\d.,' ]*%?")
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A column's value in each unit's first period."""
+
+    name: str
+    values: Floats  # (n,) the numbers, or positions in `categories`; NaN where missing
+    categories: tuple[Label, ...] | None  # None for a numeric column
+    varies: Bools  # (n,) whether a later period has another value
+    gaps: Bools  # (n,) whether a later period has none
+
+
+def read_covariate(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
+    """Read a covariate as numbers, or as categories if it is a Categorical or holds words."""
+    if column.is_numeric:
+        return _first_period(column.name, numbers(column, grid.locate), None, grid, outcomes)
+    if column.series.dtype.kind in "mM":
+        raise PanelError(
+            f"Covariate {column.name!r} holds dates or durations. Convert it to a number."
+        )
+    coded = _categories(column)
+    if column.categories is None and _mostly_numbers(coded.labels.tolist()):
+        values = parse_numbers(column.name, coded, grid.locate)
+        return _first_period(column.name, values, None, grid, outcomes)
+    return _categorical(column, coded, grid, outcomes)
+
+
+def read_grouping(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
+    """Read a stratifier, whose labels are kept as typed unless its type is a number."""
+    if column.is_numeric and column.series.dtype.kind != "b":
+        return read_covariate(column, grid, outcomes)
+    return _categorical(column, _categories(column), grid, outcomes)
+
+
+def read_cluster(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
+    """Read the clusters, and refuse a unit that lies in two."""
+    coded = _categories(column)
+    positions = coded.spread(np.arange(len(coded.labels), dtype=np.float64))
+    cluster = _first_period(column.name, positions, tuple(coded.labels.tolist()), grid, outcomes)
+    if cluster.varies.any():
+        unit = cluster.varies.argmax()
+        codes = coded.codes[grid.rows[unit][grid.present[unit]]]
+        one, other = coded.labels[np.unique(codes[codes >= 0])[:2]]
+        raise PanelError(
+            f"Cluster column {column.name!r} varies within {grid.name(unit)}: {show(one)} and "
+            f"{show(other)}. Give each unit one cluster, such as that of its first period."
+        )
+    return cluster
+
+
+def _categories(column: Column) -> Coded:
+    """Code a column of labels. Among two-letter codes such as EU and AS, NA is one of them."""
+    raw = distinct(column)
+    if column.is_numeric:
+        return tidy(raw)
+    texts = [str(label).strip() for label in raw.labels.tolist()]
+    if all(_TWO_CAPITALS.fullmatch(text) for text in texts if text):
+        return tidy(raw, lambda label: label == "")
+    return tidy(raw, is_missing)
+
+
+def _mostly_numbers(labels: list[Label]) -> bool:
+    """Tell a numeric column, perhaps with a slip in it, from words and zero-padded codes."""
+    if any(_ZERO_PADDED.fullmatch(str(label)) for label in labels):
+        return False
+    numeric = sum(
+        as_number(label) is not None or bool(_NUMBER_LIKE.fullmatch(str(label))) for label in labels
+    )
+    return 2 * numeric > len(labels)
+
+
+def _categorical(column: Column, coded: Coded, grid: Grid, outcomes: Floats) -> Baseline:
+    """Read categories, in a Categorical's own order or else naturally sorted."""
+    labels = coded.labels.tolist()
+    rank = {str(label): at for at, label in enumerate(column.categories or ())}
+    order = sorted(
+        range(len(labels)),
+        key=lambda code: (rank.get(str(labels[code]), math.inf), natural_key(labels[code])),
+    )
+    positions = coded.spread(np.argsort(order).astype(np.float64))
+    return _first_period(column.name, positions, tuple(labels[at] for at in order), grid, outcomes)
+
+
+def _first_period(
+    name: str, per_row: Floats, categories: tuple[Label, ...] | None, grid: Grid, outcomes: Floats
+) -> Baseline:
+    wide = grid.widen(per_row)
+    blank = np.isnan(wide)
+    if blank.any():
+        # A row with neither this value nor an outcome counts as absent.
+        real = ~blank | ~np.isnan(outcomes)
+        values = wide[np.arange(len(wide)), real.argmax(axis=1)]
+        gaps = (blank & real).any(axis=1)
+    else:
+        values, gaps = wide[:, 0].copy(), np.zeros(len(wide), dtype=np.bool_)
+    varies = ((wide != values[:, None]) & ~blank).any(axis=1) & ~np.isnan(values)
+    return Baseline(name, values, categories, varies, gaps)
+
+
+def baseline_notes(baseline: Baseline, kept: Bools) -> list[Note]:
+    """Report what was decided in reading a column, for the units that stay."""
+    notes = []
+    for units, finding in ((baseline.varies, "varies over time"), (baseline.gaps, "has gaps")):
+        if affected := np.count_nonzero(units & kept):
+            text = (
+                f"{baseline.name!r} {finding} in {count(int(affected), 'unit')}; "
+                "each unit's first-period value is used."
+            )
+            notes.append(Note("first_period_value", text, warn=True))
+    if "NA" in (baseline.categories or ()):
+        text = (
+            f"NA in {baseline.name!r} is read as a category, like its other two-letter codes. "
+            "Leave the cells empty if it means missing."
+        )
+        notes.append(Note("na_category", text, warn=True))
+    return notes

@@ -1,0 +1,113 @@
+"""Lay the rows of a long frame out by unit and period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stratadid.arrays import Bools, Floats, Ints
+from stratadid.errors import PanelError
+from stratadid.panel.limits import check_density
+from stratadid.panel.periods import Timeline
+from stratadid.panel.values import Coded, Column, distinct, tidy
+from stratadid.panel.wording import count, show
+
+JOINER = " / "
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Which row of the frame holds each unit and period."""
+
+    unit_name: str
+    units: NDArray[Any]  # (n,) labels
+    timeline: Timeline
+    rows: Ints  # (n, T) -1 where the frame has no row
+
+    @property
+    def present(self) -> Bools:
+        """(n, T) where the frame has a row."""
+        return self.rows >= 0
+
+    def widen(self, values: Floats) -> Floats:
+        """Turn one value a row into an (n, T) table, NaN where there is no row."""
+        wide = values[self.rows]
+        wide[~self.present] = np.nan
+        return wide
+
+    def name(self, unit: int | np.integer, period: int | np.integer | None = None) -> str:
+        """Describe a unit, or a unit and period, as in "county 8001 in 2004"."""
+        when = "" if period is None else f" in {show(self.timeline.labels[period])}"
+        return f"{self.unit_name} {show(self.units[unit])}{when}"
+
+    def locate(self, row: int) -> str:
+        """Describe a row of the frame."""
+        return self.name(*np.argwhere(self.rows == row)[0])
+
+
+def code_units(columns: Sequence[Column]) -> Coded:
+    """Code the units that one or more columns identify. Only a blank is missing: NA is Namibia."""
+    units, *others = (tidy(distinct(column), lambda label: label == "") for column in columns)
+    for other in others:
+        units = _pair(units, other)
+    return units
+
+
+def _pair(left: Coded, right: Coded) -> Coded:
+    known = (left.codes >= 0) & (right.codes >= 0)
+    codes = np.full(len(known), -1)
+    codes[known], pairs = pd.factorize((left.codes * len(right.labels) + right.codes)[known])
+    first, second = np.divmod(pairs, max(len(right.labels), 1))
+    parts = zip(left.labels[first].tolist(), right.labels[second].tolist(), strict=True)
+    return Coded(codes, np.array([f"{one}{JOINER}{two}" for one, two in parts], dtype=object))
+
+
+def make_grid(
+    data: pd.DataFrame, names: Sequence[str], units: Coded, timeline: Timeline, period: Ints
+) -> Grid:
+    """Place each row, given the unit columns' ``names`` and each row's position in time."""
+    shape = len(units.labels), len(timeline.labels)
+    check_density(timeline.name, *shape, len(data))
+    slot = units.codes * shape[1] + period
+    rows = np.full(shape[0] * shape[1], -1)
+    rows[slot] = np.arange(len(slot))
+    grid = Grid(JOINER.join(names), units.labels, timeline, rows.reshape(shape))
+    if np.count_nonzero(grid.present) < len(slot):
+        raise _duplicates(data, names, grid, slot)
+    return grid
+
+
+def _duplicates(data: pd.DataFrame, names: Sequence[str], grid: Grid, slot: Ints) -> PanelError:
+    repeats = np.bincount(slot)
+    example = int(slot[np.argmax(repeats[slot] > 1)])
+    extra = _telling_column(data, slot, int(repeats.max()))
+    remedy = (
+        "Remove or combine the repeated rows."
+        if extra is None
+        else f"Column {extra!r} tells them apart: use unit={[*names, extra]!r}, "
+        "or keep one of its values."
+    )
+    return PanelError(
+        f"There are {repeats[example]} rows for {grid.name(*divmod(example, grid.rows.shape[1]))} "
+        f"({count(int((repeats > 1).sum()), 'unit-period')} repeated in all). {remedy}"
+    )
+
+
+def _telling_column(data: pd.DataFrame, slot: Ints, most_repeats: int) -> str | None:
+    """Find the column with the fewest values that, added to the unit, leaves no repeats."""
+    found = []
+    for header, series in data.items():
+        try:
+            coded = distinct(Column(str(header), series))
+        except PanelError:  # nested values identify nothing
+            continue
+        levels = len(coded.labels)
+        # A measurement also differs between the rows, but takes far more values than an id needs.
+        if levels <= 10 * most_repeats and 2 * levels <= len(slot):
+            pairs = slot * (levels + 1) + coded.codes + 1
+            if len(pd.unique(pairs)) == len(slot):
+                found.append((levels, str(header)))
+    return min(found)[1] if found else None

@@ -1,0 +1,49 @@
+"""The largest panels that are accepted. Each limit is checked before the memory is taken."""
+
+from stratadid.errors import PanelError
+
+MAX_PERIODS = 250
+MAX_CELLS = 2_000  # (S + 1) x G
+MAX_COVARIATES = 250  # counting each dummy
+
+# A unit-by-period table may be as empty as it likes up to FREE_ENTRIES; past that, its size is
+# tied to the number of rows, which keeps memory linear in the input.
+FREE_ENTRIES = 5_000_000
+MAX_ENTRIES_PER_ROW = 10
+
+
+def check_periods(column: str, periods: int) -> None:
+    """Refuse a time column with too many distinct values."""
+    if periods > MAX_PERIODS:
+        raise PanelError(
+            f"Column {column!r} has {periods:,} distinct periods; the limit is {MAX_PERIODS}. "
+            "Aggregate to longer periods or keep a shorter window."
+        )
+
+
+def check_density(column: str, units: int, periods: int, rows: int) -> None:
+    """Refuse a large unit-by-period table that the rows would leave almost empty."""
+    if units * periods > max(FREE_ENTRIES, MAX_ENTRIES_PER_ROW * rows):
+        raise PanelError(
+            f"{rows:,} rows cannot fill {units:,} units by {periods} periods of {column!r}; the "
+            f"limit is {MAX_ENTRIES_PER_ROW} unit-periods a row. Check unit=, or round the times "
+            "to periods that the units share."
+        )
+
+
+def check_cells(column: str, cohorts: int, strata: int) -> None:
+    """Refuse too many cohort-stratum cells; ``cohorts`` counts the never-treated too."""
+    if cohorts * strata > MAX_CELLS:
+        raise PanelError(
+            f"{cohorts} cohorts by {strata:,} strata of {column!r} make {cohorts * strata:,} "
+            f"cells; the limit is {MAX_CELLS:,}. Use fewer strata."
+        )
+
+
+def check_covariates(widest: str, columns: int) -> None:
+    """Refuse too many covariate columns, naming the covariate that makes the most."""
+    if columns > MAX_COVARIATES:
+        raise PanelError(
+            f"The covariates make {columns:,} columns, counting dummies; the limit is "
+            f"{MAX_COVARIATES}. Leave out {widest!r}, or merge its categories."
+        )

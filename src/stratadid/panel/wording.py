@@ -1,0 +1,26 @@
+"""How labels, counts and lists are written in errors and notes."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from stratadid.panel.container import Label
+
+
+def show(label: Label) -> str:
+    """Return a label as short text on one line."""
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
+    text = " ".join(str(label).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def count(number: int, noun: str) -> str:
+    """Return "1 unit" or "1,200 units"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: Sequence[str], most: int = 8, separator: str = ", ") -> str:
+    """Join the first ``most`` items, and say how many more there are."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return separator.join(items[:most]) + rest
