@@ -27,4 +27,4 @@ class Seed:
     def generator(self) -> np.random.Generator:
         """Return this path's stream, from its beginning."""
         digest = hashlib.sha256(repr((int(self.root), self.path)).encode()).digest()
-        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+        return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))

@@ -83,13 +83,12 @@ class SplitEstimator(Effects):
 
     @cached_property
     def _perturbations(self) -> Floats:
-        """Return the multiplier bootstrap's draws, with Mammen's two-point weights."""
+        """Return the multiplier bootstrap's draws, with weights of +-1 as in the R package did."""
         rng, groups = self._seed.at("bootstrap").generator(), self._influence.shape[0]
-        golden = (1 + np.sqrt(5)) / 2
         stride, parts = max(1, MULTIPLIERS_AT_ONCE // groups), []
         for start in range(0, self._bootstrap, stride):
-            uniform = rng.random((min(stride, self._bootstrap - start), groups))
-            parts.append(np.where(uniform < golden / np.sqrt(5), 1 - golden, golden) @ self._influence)
+            heads = rng.random((min(stride, self._bootstrap - start), groups)) < 0.5
+            parts.append((2.0 * heads - 1.0) @ self._influence)
         return np.vstack(parts)
 
     def _intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:

@@ -53,7 +53,7 @@ def aggregates(design: Design, kind: str, pre_periods: bool) -> Estimands:
     if len(groups) > 1:
         groups.append((pooled_label(layout), entries))
     parts = [
-        (label, _size_weighted_means(design, members, AGGREGATES[kind]))
+        (label, _weighted_means(design, members, design.sizes[1:][*members[:2]], AGGREGATES[kind]))
         for label, members in groups
         if members.size
     ]
@@ -62,29 +62,35 @@ def aggregates(design: Design, kind: str, pre_periods: bool) -> Estimands:
 
 
 def contrasts(design: Design, a: Label, b: Label, kind: str | None) -> Estimands:
-    """Return stratum ``a`` less stratum ``b``, wherever both have an ATT or an aggregate."""
+    """Return stratum ``a`` less stratum ``b`` in the cohorts and periods that both have.
+
+    An aggregate weights both strata alike, by each cohort's size in the two together. Otherwise
+    strata with equal effects would differ just because their cohorts come in other proportions.
+    """
     if kind is not None:
         check_choice("kind", kind, tuple(AGGREGATES))
-    positions = [_position(design.layout, label) for label in (a, b)]
-    if positions[0] == positions[1]:
+    first, second = (_position(design.layout, label) for label in (a, b))
+    if first == second:
         raise PanelError(f"A contrast needs two different strata, but both are {a!r}.")
-    keys, entries = SINGLE if kind is None else AGGREGATES[kind], design.entries()
-    sides = [entries[:, entries[1] == g] for g in positions]
-    codes = [np.unique(_codes(design.layout, side, keys)) for side in sides]
-    shared, *places = np.intersect1d(codes[0], codes[1], return_indices=True)
-    if not len(shared):
+    s, g, t = design.entries()
+    s, t = np.array([s, t])[:, (g == first) & design.estimable[s, second, t]]
+    if not len(s):
         raise PanelError(f"Strata {a!r} and {b!r} have no treated cohort in common to contrast.")
-    left, right = (_size_weighted_means(design, side, keys) for side in sides)
-    rows = left.rows.iloc[places[0]].reset_index(drop=True).assign(contrast=f"{a} - {b}")
-    return Estimands(rows, left.weights[places[0]] - right.weights[places[1]])
-
-
-def _size_weighted_means(design: Design, entries: Ints, keys: tuple[str, ...]) -> Estimands:
-    """Average the entries that agree on ``keys``, each weighted by the size of its cell."""
-    _, first, row = np.unique(
-        _codes(design.layout, entries, keys), return_index=True, return_inverse=True
+    keys = SINGLE if kind is None else AGGREGATES[kind]
+    size = design.sizes[s + 1, first] + design.sizes[s + 1, second]
+    left, right = (
+        _weighted_means(design, np.array([s, np.full_like(s, g), t]), size, keys)
+        for g in (first, second)
     )
-    size = design.sizes[entries[0] + 1, entries[1]]
+    return Estimands(left.rows.assign(contrast=f"{a} - {b}"), left.weights - right.weights)
+
+
+def _weighted_means(design: Design, entries: Ints, size: Ints, keys: tuple[str, ...]) -> Estimands:
+    """Average the entries that agree on ``keys``, in proportion to ``size``."""
+    codes, positions = np.zeros_like(size), _positions(design.layout, entries)
+    for key in keys:
+        codes = codes * len(design.layout.periods) + positions[key]
+    _, first, row = np.unique(codes, return_index=True, return_inverse=True)
     flat = np.ravel_multi_index(tuple(entries), design.layout.shape)
     weights = sparse.csr_array(
         (size / np.bincount(row, size)[row], (row, flat)), shape=(len(first), design.estimable.size)
@@ -97,14 +103,6 @@ def _positions(layout: Layout, entries: Ints) -> dict[str, Ints]:
     cohort, _, period = entries
     event_time = period - np.array(layout.starts)[cohort]
     return {"cohort": cohort, "period": period, "event_time": event_time}
-
-
-def _codes(layout: Layout, entries: Ints, keys: tuple[str, ...]) -> Ints:
-    """Give entries that agree on ``keys`` one number, rising in table order."""
-    codes, positions = np.zeros(entries.shape[1], dtype=np.int64), _positions(layout, entries)
-    for key in keys:
-        codes = codes * len(layout.periods) + positions[key]
-    return codes
 
 
 def _labels(layout: Layout, entries: Ints, keys: tuple[str, ...]) -> dict[str, list[Label]]:

@@ -9,6 +9,8 @@ import numpy as np
 from stratadid.arrays import Floats
 from stratadid.errors import PanelError
 
+LEVEL = 0.95  # of every interval in the paper and in the studies
+
 
 class Intervals(NamedTuple):
     """One entry for each estimand."""

@@ -83,7 +83,8 @@ class PosteriorEffects(Effects):
     ) -> pd.DataFrame:
         """Return the effect in stratum ``a`` less that in ``b``, and the probability of each sign.
 
-        There is a row for each cohort and period, or for each row of ``aggregate(kind)``.
+        There is a row for each cohort and period. With ``kind`` they are averaged as in
+        `aggregate`, but with the same weights in both strata.
         """
         estimands = contrasts(self._design, a, b, kind)
         draws = self._evaluate(estimands)

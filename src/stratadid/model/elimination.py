@@ -51,3 +51,12 @@ def copy(source: Floats, target: Floats) -> None:
     """Copy one contiguous array over another of the same shape."""
     for i in range(source.size):
         target.flat[i] = source.flat[i]
+
+
+@kernel
+def dot(left: Floats, right: Floats) -> float:
+    """Return the inner product over the length of ``left``."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total

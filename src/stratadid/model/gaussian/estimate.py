@@ -1,5 +1,9 @@
 """From a panel and a prior to the posterior of the paper's model."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from stratadid.arrays import Bools
 from stratadid.model.chains import Sampling
 from stratadid.model.gaussian.evidence import marginal_likelihood
@@ -14,7 +18,15 @@ from stratadid.model.gaussian.statistics import summarise
 from stratadid.model.gaussian.training import train_prior
 from stratadid.model.posterior import Parameter, Posterior
 from stratadid.panel.container import Panel
+from stratadid.panel.split import training_split
 from stratadid.seeds import Seed
+
+
+def draw_split(panels: Sequence[Panel], prior: TrainingPrior | FixedPrior, seed: Seed) -> Bools:
+    """Choose the training units for stratifications of one panel. A fixed prior needs none."""
+    if isinstance(prior, FixedPrior):
+        return np.zeros(len(panels[0].cohort), dtype=bool)
+    return training_split(panels, prior.share, seed)
 
 
 def build_prior(
@@ -23,14 +35,14 @@ def build_prior(
     """Return the hyperparameters that the user's choice of prior leads to."""
     if isinstance(prior, FixedPrior):
         return fixed_hyperparameters(panel, pre_pt, prior)
-    return train_prior(panel, training, pre_pt, prior, seed)
+    return train_prior(panel, training, pre_pt, prior, seed.at(len(panel.layout.strata), int(pre_pt)))
 
 
 def estimate(
     panel: Panel, prior: Hyperparameters, sampling: Sampling, seed: Seed, evidence: bool = True
 ) -> Posterior:
     """Sample the posterior given ``panel``, which must not hold the training units."""
-    data = summarise(panel)
+    data, seed = summarise(panel), seed.at(len(panel.layout.strata), *prior.first)
     draws = sample(data, prior, sampling, seed)
     variances = 1 / draws.precisions
     return Posterior(

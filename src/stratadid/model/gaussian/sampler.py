@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from stratadid.arrays import Floats
 from stratadid.model.chains import Advance, Sampling, run_chains
-from stratadid.model.compiled import kernel
+from stratadid.model.compiled import entry_point
 from stratadid.model.elimination import copy
 from stratadid.model.gaussian.prior import Hyperparameters
 from stratadid.model.gaussian.statistics import Statistics
@@ -92,7 +92,7 @@ def initial_state(data: Statistics, prior: Hyperparameters, rng: Generator) -> S
     )
 
 
-@kernel
+@entry_point
 def advance(
     data: Statistics,
     prior: Prior,

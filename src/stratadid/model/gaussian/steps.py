@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from stratadid.arrays import Floats, Ints
 from stratadid.model.compiled import kernel
-from stratadid.model.elimination import draw_normal
+from stratadid.model.elimination import dot, draw_normal
 from stratadid.model.gaussian.statistics import Statistics
 from stratadid.model.increments import Factors, Workspace, draw_increments
 
@@ -71,7 +71,7 @@ def _marginalised_likelihood(data: Statistics, s: int, state: State, scratch: Sc
         tail[t] = total
     alpha_variance = 1.0 / (precision[periods] + total)
     for g in range(data.sizes.shape[1]):
-        level = _dot(data.covariate_sums[s, g], state.phi[s])
+        level = dot(data.covariate_sums[s, g], state.phi[s])
         weighted = 0.0
         for t in range(periods - 1, 0, -1):
             weighted += precision[t] * (data.outcome_sums[s, g, t] - level)
@@ -106,8 +106,8 @@ def draw_alpha(
         b_bar[t] = prior.b[s, t] + unseen
     for r in range(data.bounds[s], data.bounds[s + 1]):
         _subtract_mean_path(data, s, r, state.increments, residual)
-        weighted = precision[periods] * _dot(data.covariates[r], state.phi[s])
-        weighted += _dot(residual, precision)
+        weighted = precision[periods] * dot(data.covariates[r], state.phi[s])
+        weighted += dot(residual, precision)
         alpha = state.alpha[r] = variance * weighted + spread * rng.standard_normal()
         for t in range(periods):
             b_bar[t] += (residual[t] - alpha) ** 2
@@ -135,7 +135,7 @@ def draw_variances(data: Statistics, prior: Prior, s: int, state: State, rng: Ge
     """Draw each sigma^2_st (S1.1.2) and D_s (S1.1.3) from InvGam(a_bar / 2, b_bar / 2)."""
     b_bar = state.b_bar[s]
     for r in range(data.bounds[s], data.bounds[s + 1]):
-        b_bar[-1] += (state.alpha[r] - _dot(data.covariates[r], state.phi[s])) ** 2
+        b_bar[-1] += (state.alpha[r] - dot(data.covariates[r], state.phi[s])) ** 2
     for t in range(len(b_bar)):
         state.precisions[s, t] = 2.0 * rng.standard_gamma(0.5 * prior.a_bar[s, t]) / b_bar[t]
 
@@ -151,11 +151,3 @@ def _subtract_mean_path(data: Statistics, s: int, r: int, increments: Floats, ou
         for t in range(1, len(out)):
             path += increments[0, g, t - 1] + (increments[s, g, t - 1] if s else 0.0)
             out[t] -= loading * path
-
-
-@kernel
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total

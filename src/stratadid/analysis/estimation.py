@@ -1,0 +1,88 @@
+"""A finished fit, as it is held and stored."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stratadid.analysis.specification import Specification
+from stratadid.arrays import Floats, Ints
+from stratadid.effects.array import Design, att_array, design_of
+from stratadid.effects.averaging import mix
+from stratadid.effects.estimands import single_atts
+from stratadid.effects.results import PosteriorEffects
+from stratadid.model.diagnostics import convergence, convergence_notes
+from stratadid.model.posterior import Evidence, Posterior
+from stratadid.panel.container import Note, Panel
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """All that is known about one fit. It holds no outcomes."""
+
+    design: Design
+    specification: Specification
+    runs: tuple[Posterior, ...]  # one for each training split
+    cohort: Ints  # (n,) these two let fits with different strata be averaged
+    stratum: Ints  # (n,)
+    training_units: int  # in each split
+    notes: tuple[Note, ...]
+
+    @property
+    def name(self) -> str:
+        """The specification in the paper's words."""
+        return f"G = {len(self.design.layout.strata)}, prePT = {int(self.specification.pre_pt)}"
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """The marginal likelihood. The robust model has none, nor has a pool of splits."""
+        return self.runs[0].evidence if len(self.runs) == 1 else None
+
+    @cached_property
+    def gaps(self) -> list[Floats]:
+        """The ATT array of each run, (chains, draws, S, G, T)."""
+        return [att_array(run.increments, self.design.layout) for run in self.runs]
+
+    @cached_property
+    def draws(self) -> Floats:
+        """The ATT array (draws, S, G, T), with the splits in equal shares."""
+        runs = [gaps.reshape(-1, *gaps.shape[2:]) for gaps in self.gaps]
+        total = self.specification.sampling.draws
+        return runs[0][:total] if len(runs) == 1 else mix(runs, np.full(len(runs), 1 / len(runs)), total)
+
+    @property
+    def effects(self) -> PosteriorEffects:
+        """The posterior of the ATT array."""
+        return PosteriorEffects(self.design, self.draws)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat, effective sample sizes and the Monte Carlo error of each ATT's mean.
+
+        Over several splits, the first three describe mixing within splits, and the error is that
+        of an average over randomly drawn splits.
+        """
+        found, entries = convergence(_centred_atts(self)), self.design.entries()
+        if len(self.runs) > 1:
+            means = np.array([gaps.mean(axis=(0, 1))[*entries] for gaps in self.gaps])
+            found = found._replace(mcse_mean=means.std(axis=0, ddof=1) / np.sqrt(len(means)))
+        return single_atts(self.design, pre_periods=False).rows.assign(**found._asdict())
+
+
+def finish(
+    panel: Panel, spec: Specification, runs: tuple[Posterior, ...], training_units: int
+) -> Estimation:
+    """Gather the runs with every note on the data and on the sampling."""
+    quiet = replace(spec, sampling=replace(spec.sampling, progress=None))
+    notes = panel.notes + runs[0].notes
+    fit = Estimation(design_of(panel), quiet, runs, panel.cohort, panel.stratum, training_units, notes)
+    poor = convergence_notes(_centred_atts(fit))
+    return replace(fit, notes=notes + poor) if poor else fit
+
+
+def _centred_atts(fit: Estimation) -> Floats:
+    """Join the splits' chains end to end, less the differences between splits."""
+    entries = fit.design.entries()
+    runs = [gaps[:, :, *entries] for gaps in fit.gaps]
+    return runs[0] if len(runs) == 1 else np.hstack([run - run.mean(axis=(0, 1)) for run in runs])

@@ -1,0 +1,1 @@
+"""The public interface. `stratadid/__init__.py` lists what it exports."""

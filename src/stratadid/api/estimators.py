@@ -1,0 +1,188 @@
+"""`fit`, `compare` and `callaway_santanna`."""
+
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from stratadid.analysis.estimation import Estimation
+from stratadid.analysis.grid import stratifications
+from stratadid.analysis.panels import ColumnOptions, panel_for
+from stratadid.analysis.paper import fit_paper
+from stratadid.analysis.ranking import NO_EVIDENCE, Ranking, prior_weights
+from stratadid.analysis.robust import fit_robust
+from stratadid.analysis.specification import Specification
+from stratadid.analysis.splits import draw_splits, train_priors
+from stratadid.api.feedback import progress_bar, warn_of
+from stratadid.api.results import CallawaySantAnna, Comparison, Fit
+from stratadid.errors import PanelError
+from stratadid.model.chains import Sampling, check_storage
+from stratadid.model.gaussian.prior import FixedPrior, TrainingPrior
+from stratadid.panel.container import Panel
+from stratadid.panel.stratify import stratify
+from stratadid.seeds import Seed
+
+
+def fit(
+    data: pd.DataFrame,
+    *,
+    n_strata: int | None = None,
+    cuts: Sequence[float] | None = None,
+    pre_pt: bool = False,
+    model: str = "paper",
+    prior: TrainingPrior | FixedPrior | None = None,
+    df: float | None = None,
+    draws: int = Sampling.draws,
+    chains: int = Sampling.chains,
+    warmup: int = Sampling.warmup,
+    seed: int = 1,
+    progress: bool = False,
+    **columns: Unpack[ColumnOptions],
+) -> Fit:
+    """Estimate effects by cohort, period and stratum from a long-format panel.
+
+    >>> fit(load_mpdta(), outcome="lemp", unit="countyreal", time="year",
+    ...     first_treated="first.treat", covariates=["lpop"], strata="lpop", n_strata=2)
+
+    Args:
+        outcome, unit, time: Column names. Several columns may identify a unit together.
+        first_treated: The column with each unit's adoption period. Or ``treated``, a 0/1 column.
+        covariates: Baseline columns that explain the outcome's level.
+        strata: The column to stratify by: into ``n_strata`` quantiles, at ``cuts``, or with
+            neither into its categories.
+        pre_pt: Impose parallel trends before adoption too.
+        model: "paper", or "robust" for Student-t errors with a covariance for each stratum.
+        prior: For the paper's model, `TrainingPrior` (the default) or `FixedPrior`.
+        df, cluster: For the robust model, its degrees of freedom (estimated by default) and the
+            column of clusters that share shocks.
+        never_treated, control, day_first: See docs/inputs.md.
+        draws: Kept from all ``chains`` together, after ``warmup`` sweeps of each.
+        progress: Show a bar during long runs.
+
+    Raises:
+        PanelError: For bad input, naming the cause and the remedy.
+    """
+    spec = _specification(model, prior, df, Sampling(draws, chains, warmup), seed)
+    panel = stratify(panel_for(model, data, columns, option_names(fit)), n_strata, cuts)
+    (estimation,) = _fit_grid([panel], [replace(spec, pre_pt=pre_pt)], progress)
+    warn_of(estimation.notes)
+    return Fit(estimation)
+
+
+def compare(
+    data: pd.DataFrame | Sequence[Fit],
+    *,
+    n_strata: int | Sequence[int] | None = None,
+    cuts: Sequence[float] | None = None,
+    pre_pt: bool | Sequence[bool] = (False, True),
+    model_prior: Sequence[float] | None = None,
+    model: str = "paper",
+    prior: TrainingPrior | FixedPrior | None = None,
+    draws: int = Sampling.draws,
+    chains: int = Sampling.chains,
+    warmup: int = Sampling.warmup,
+    seed: int = 1,
+    progress: bool = False,
+    **columns: Any,
+) -> Comparison:
+    """Fit a grid of specifications on one training split, and weigh them by marginal likelihood.
+
+    The arguments are those of `fit`, but ``n_strata`` and ``pre_pt`` take lists. Strata from cuts
+    or categories are compared with no strata. ``model_prior`` gives each specification's prior
+    weight, in the order of `Comparison.table`.
+
+    In place of a panel, ``data`` may be a list of fits, if they share an estimation sample.
+    """
+    if isinstance(data, list | tuple) and data and all(isinstance(item, Fit) for item in data):
+        _refuse_fitting_options(locals())
+        estimations = tuple(item._estimation for item in data)
+        weights = prior_weights(model_prior, len(estimations))
+    else:
+        if model == "robust":
+            raise PanelError(NO_EVIDENCE)
+        spec = _specification(model, prior, None, Sampling(draws, chains, warmup), seed)
+        specs = [replace(spec, pre_pt=choice) for choice in _listed("pre_pt", pre_pt)]
+        panel = panel_for(model, data, columns, option_names(compare))
+        counts = None if n_strata is None else _listed("n_strata", n_strata)
+        grid = stratifications(columns.get("strata"), counts, cuts).values()
+        panels = _distinct([stratify(panel, **options) for options in grid])
+        weights = prior_weights(model_prior, len(panels) * len(specs))
+        estimations = _fit_grid(panels, specs, progress)
+    comparison = Comparison(Ranking(estimations, weights))
+    warn_of(comparison.notes)
+    return comparison
+
+
+def callaway_santanna(
+    data: pd.DataFrame,
+    *,
+    n_strata: int | None = None,
+    cuts: Sequence[float] | None = None,
+    bootstrap: int = 0,
+    seed: int = 1,
+    **columns: Unpack[ColumnOptions],
+) -> CallawaySantAnna:
+    """Apply Callaway and Sant'Anna (2021) in each stratum or, with no strata, to all units.
+
+    The controls are the never-treated and the base period is the one before adoption. Standard
+    errors are analytic, or come from ``bootstrap`` multiplier draws, by ``cluster`` if it is given.
+    The other arguments are those of `fit`.
+    """
+    if columns.get("covariates"):
+        raise PanelError("This estimator adjusts for no covariates. Leave covariates= out.")
+    panel = stratify(panel_for(None, data, columns, option_names(callaway_santanna)), n_strata, cuts)
+    warn_of(panel.notes)
+    return CallawaySantAnna(panel, bootstrap, Seed(seed))
+
+
+def option_names(function: Callable[..., object]) -> Iterable[str]:
+    """Yield a function's own options, looking them up only if a misspelling calls for it."""
+    yield from inspect.signature(function).parameters
+
+
+def _specification(
+    model: str, prior: TrainingPrior | FixedPrior | None, df: float | None, sampling: Sampling, seed: int
+) -> Specification:
+    if model == "paper" and prior is None:
+        prior = TrainingPrior()
+    return Specification(model, False, prior, df, sampling, seed)
+
+
+def _fit_grid(
+    panels: Sequence[Panel], specs: Sequence[Specification], progress: bool
+) -> tuple[Estimation, ...]:
+    """Fit each specification to each stratification. The specifications differ only in pre_pt."""
+    each, count = specs[0].sampling_per_split, len(specs[0].split_seeds)
+    for panel in panels:
+        check_storage(panel.layout, each.draws * count)
+    with progress_bar(progress, len(panels) * len(specs) * count * each.sweeps, "sweeps") as advance:
+        specs = [replace(spec, sampling=replace(spec.sampling, progress=advance)) for spec in specs]
+        if specs[0].model == "robust":
+            return tuple(fit_robust(panel, spec) for panel in panels for spec in specs)
+        splits = draw_splits(panels, specs[0])
+        return tuple(
+            fit_paper(panel, train_priors(panel, splits, spec), spec)
+            for panel in panels
+            for spec in specs
+        )
+
+
+def _listed(option: str, value: Any) -> list[Any]:
+    values = list(dict.fromkeys(value)) if isinstance(value, Iterable) else [value]
+    if not values:
+        raise PanelError(f"{option}= lists nothing to compare.")
+    return values
+
+
+def _distinct(panels: Sequence[Panel]) -> list[Panel]:
+    """Keep one of any stratifications that ties have made the same, with the later one's notes."""
+    return list({panel.stratum.tobytes(): panel for panel in panels}.values())
+
+
+def _refuse_fitting_options(arguments: dict[str, Any]) -> None:
+    defaults = {name: item.default for name, item in inspect.signature(compare).parameters.items()}
+    ignored = defaults.keys() - {"data", "model_prior", "columns"}
+    for name in [*arguments["columns"], *sorted(k for k in ignored if arguments[k] != defaults[k])]:
+        raise PanelError(f"{name}= does not apply to fits that are already made.")

@@ -1,0 +1,39 @@
+"""The placebo study of a user's panel."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from stratadid.analysis.panels import panel_for
+from stratadid.api.feedback import progress_bar
+from stratadid.model.chains import Sampling, check_storage
+from stratadid.panel.container import Panel
+from stratadid.seeds import Seed
+from stratadid.studies.placebo import Assignment, compare_methods, placebo_trials, untreated_pool
+from stratadid.studies.trials import Settings
+
+
+def run_placebo(
+    data: pd.DataFrame,
+    columns: dict[str, Any],
+    n_strata: int | None,
+    cuts: Sequence[float] | None,
+    assignment: Assignment,
+    replications: int,
+    sampling: Sampling,
+    seed: int,
+) -> tuple[Panel, pd.DataFrame]:
+    """Return the never-treated units, and every method's estimates under each false assignment."""
+    pool = untreated_pool(panel_for(None, data, columns), n_strata, cuts)
+    check_storage(pool.layout, sampling.draws)
+    with progress_bar(True, replications, "assignments") as advance:
+
+        def counted() -> Iterator[int]:
+            for replication in range(replications):
+                yield replication
+                if advance:
+                    advance(1)
+
+        trials = placebo_trials(pool, assignment, counted(), Seed(seed))
+        return pool, compare_methods(trials, Settings(sampling=sampling), pool.cluster is not None)

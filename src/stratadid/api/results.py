@@ -1,0 +1,179 @@
+"""The objects that users get back."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from stratadid import records
+from stratadid.analysis.estimation import Estimation
+from stratadid.analysis.ranking import NO_EVIDENCE, Ranking
+from stratadid.baselines.callaway_santanna import SplitEstimator
+from stratadid.effects.results import Effects, PosteriorEffects
+from stratadid.errors import PanelError
+from stratadid.files import PathLike, write_text
+from stratadid.model.posterior import Evidence
+from stratadid.panel.container import Note, Panel
+from stratadid.report import summary
+from stratadid.seeds import Seed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataTree
+
+
+class _Shown(Effects):
+    """Adds figures and LaTeX to an estimate."""
+
+    _title = "Posterior"
+    notes: tuple[Note, ...]  # what was done to the data or found in the fit
+
+    def plot(
+        self,
+        kind: str = "cohort",
+        *,
+        window: Sequence[int] | None = None,
+        overlay: "_Shown | None" = None,
+    ) -> "Figure":
+        """Plot the effects in each "cohort", or as an "event" study.
+
+        ``window`` gives the first and last event time to show. ``overlay`` is another estimate
+        with the same strata, such as that of `callaway_santanna`, to draw beside this one.
+        """
+        from stratadid.report.plots import effects_plot  # Matplotlib is slow to import
+
+        estimators: dict[str, Effects] = {self._title: self}
+        if overlay is not None:
+            if not isinstance(overlay, _Shown):
+                raise PanelError("overlay= takes the result of fit() or of callaway_santanna().")
+            estimators[overlay._title + " (overlay)" * (overlay._title == self._title)] = overlay
+        return effects_plot(estimators, kind, window)
+
+    def to_latex(self, path: PathLike | None = None, *, kind: str = "att", level: float = 0.95) -> str:
+        """Return a LaTeX table of the ATTs or of an aggregate, and write it to ``path`` if given."""
+        return _written(summary.effects_table(self, kind, level).to_latex(), path)
+
+
+class Fit(_Shown, PosteriorEffects):
+    """The posterior of one specification. Get one from `fit` or `load_fit`."""
+
+    def __init__(self, estimation: Estimation) -> None:
+        super().__init__(estimation.design, estimation.draws)
+        self._estimation, self.notes = estimation, estimation.notes
+        self._title = "BDID" if estimation.specification.model == "paper" else "Robust"
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The log marginal likelihood of the estimation sample, given the trained prior."""
+        return self._evidence().value
+
+    @property
+    def log_marginal_likelihood_se(self) -> float:
+        """Its numerical standard error."""
+        return self._evidence().se
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Return r_hat, ess_bulk, ess_tail and mcse_mean for each row of ``att()``."""
+        return self._estimation.diagnostics.copy()
+
+    def summary(self) -> str:
+        """Return the data, the model, the main effects and every note, as text to print."""
+        return summary.fit_summary(self._estimation)
+
+    def to_arviz(self) -> "DataTree":
+        """Return the ATTs and all parameters, by chain and draw, as ArviZ takes them."""
+        from stratadid.report.arviz import to_datatree  # so is xarray
+
+        return to_datatree(self._estimation)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole fit to one Parquet file, which `load_fit` reads."""
+        records.save(self._estimation, path)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self._estimation.specification.model} model, {self._estimation.name}>"
+
+    def _evidence(self) -> Evidence:
+        if self._estimation.specification.model == "robust":
+            raise PanelError(NO_EVIDENCE)
+        if self._estimation.evidence is None:
+            raise PanelError(
+                "Each pooled split has a marginal likelihood of its own. compare() weighs "
+                "specifications split by split."
+            )
+        return self._estimation.evidence
+
+
+class ModelAverage(_Shown, PosteriorEffects):
+    """Effects averaged over specifications. Get one from `Comparison.average`."""
+
+    _title = "Model average"
+
+    def __init__(self, ranking: Ranking) -> None:
+        average = ranking.average()
+        super().__init__(average._design, average._draws)
+        self.notes = ranking.notes
+
+
+class Comparison:
+    """Specifications weighed on a common estimation sample. Get one from `compare`."""
+
+    def __init__(self, ranking: Ranking) -> None:
+        self._ranking, self._table = ranking, ranking.table()
+        self.fits = tuple(Fit(fit) for fit in ranking.fits)
+        self.notes = ranking.notes
+
+    def table(self) -> pd.DataFrame:
+        """Return n_strata, pre_pt, log_ml, log_ml_se and probability for each of ``fits``."""
+        return self._table.copy()
+
+    @property
+    def best(self) -> Fit:
+        """The most probable specification."""
+        return self.fits[self._table["probability"].argmax()]
+
+    def average(self, n_strata: int | None = None) -> ModelAverage:
+        """Average the effects over all specifications, or over those with ``n_strata`` strata."""
+        counts = self._table["n_strata"]
+        chosen = [k for k, count in enumerate(counts) if n_strata in (None, count)]
+        if not chosen:
+            raise PanelError(f"No specification has n_strata={n_strata}; they have {sorted(set(counts))}.")
+        return ModelAverage(self._ranking.subset(chosen))
+
+    def summary(self) -> str:
+        """Return the model probabilities and the averaged effects, as text to print."""
+        return summary.ranking_summary(self._ranking)
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        """Return ``table()`` as LaTeX, and write it to ``path`` if given."""
+        return _written(summary.ranking_table(self._ranking).to_latex(), path)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.fits)} specifications>"
+
+
+class CallawaySantAnna(_Shown, SplitEstimator):
+    """Estimates whose ``sd`` column is a standard error. Get them from `callaway_santanna`."""
+
+    _title = "Callaway-Sant'Anna"
+
+    def __init__(self, panel: Panel, bootstrap: int, seed: Seed) -> None:
+        super().__init__(panel, bootstrap, seed)
+        self.notes = panel.notes
+
+
+def load_fit(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save`, the command line or the workflow wrote."""
+    return Fit(records.load(Estimation, path))
+
+
+def _written(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        write_text(path, text)
+    return text

@@ -1,0 +1,58 @@
+"""Whether the t location and the mean tell different stories.
+
+Under symmetric errors the two estimate the same effect. Under skewed effects, such as a large
+response in a few units, the t model discounts those units and misses part of the mean effect.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from stratadid.arrays import Floats
+from stratadid.panel.container import Note, Panel
+
+FALSE_ALARM_RATE = 0.05  # nominal, for all strata together
+
+
+def skew_notes(panel: Panel, weights: Floats, df: float) -> tuple[Note, ...]:
+    """Warn for each stratum whose overall effect moves, beyond its noise, under equal weights."""
+    strata = panel.layout.strata
+    critical = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / (2 * len(strata)))
+    notes = []
+    for g, label in enumerate(strata):
+        gap, se = mean_less_location(panel, weights, df, g)
+        if abs(gap) > critical * se:
+            text = (
+                f"In stratum {label}, the overall effect based on means differs from the robust one "
+                f"by {gap:+.3g} (s.e. {se:.2g}). If effects are skewed, the robust estimate is the "
+                "typical effect and not the average: report a mean-based estimate beside it."
+            )
+            notes.append(Note("skew", text, warn=True))
+    return tuple(notes)
+
+
+def mean_less_location(panel: Panel, weights: Floats, df: float, g: int) -> tuple[float, float]:
+    """Return stratum g's overall ATT under equal weights less that under ``weights``, and its s.e.
+
+    A unit's influence is the difference of its two weights times its residual. Its t weight falls
+    as the residual grows, which the factor `response` allows for.
+    """
+    starts, periods, sizes = panel.layout.starts, panel.outcomes.shape[1], panel.sizes[1:, g]
+    loadings = np.zeros((len(starts) + 1, periods))  # of the overall ATT on each cell's mean path
+    for s, start in enumerate(starts):
+        loadings[s + 1, start:] = sizes[s]
+        loadings[s + 1, start - 1] = -sizes[s] * (periods - start)
+    loadings[0] = -loadings.sum(axis=0)
+    loadings /= max(sizes @ (periods - np.array(starts)), 1)
+    response = (df + periods + 1) / (df + periods - 1)
+    gap = variance = 0.0
+    for s, loading in enumerate(loadings):
+        cell = (panel.cohort == s) & (panel.stratum == g)
+        change = panel.outcomes[cell][:, loading != 0] @ loading[loading != 0]
+        seen = np.isfinite(change)
+        if (count := seen.sum()) > 1:
+            share = weights[cell][seen] / weights[cell][seen].sum()
+            residual = change[seen] - share @ change[seen]
+            gap += residual.mean()
+            variance += count * np.var((1 / count - response * share) * residual, ddof=1)
+    return float(gap), float(np.sqrt(variance))

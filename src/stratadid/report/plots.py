@@ -1,0 +1,144 @@
+"""Plots of effects with their intervals: by cohort, as in the paper's Figure 1, or by event time."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from stratadid.effects.estimands import pooled_label
+from stratadid.effects.results import Effects
+from stratadid.errors import PanelError, check_choice
+from stratadid.report.figures import BENCHMARK, looks, styled
+from stratadid.report.table import label
+
+WIDTH = 7.2  # inches
+POOLED = "All strata"
+CROWDED = 45  # intervals in a panel one third of the figure wide
+MOST_SERIES = 5
+
+
+def effects_plot(
+    estimators: Mapping[str, Effects], kind: str, window: Sequence[int] | None = None
+) -> Figure:
+    """Plot one estimator with its strata as series, or several with the estimators as series."""
+    check_choice("kind", kind, ("cohort", "event"))
+    first = next(iter(estimators.values()))
+    for other in estimators.values():
+        mine, theirs = first._design.layout, other._design.layout
+        if (mine.periods, mine.strata) != (theirs.periods, theirs.strata):
+            raise PanelError("An overlay must have the same periods and strata as the fit.")
+    points = pd.concat(
+        [_points(effects, kind).assign(estimator=name) for name, effects in estimators.items()]
+    )
+    points = _within(points, window)
+    if len(estimators) == 1 and points["group"].nunique() <= MOST_SERIES:
+        return _draw(points.assign(series=points["group"]), first, kind)
+    titles = points["group"] if kind == "event" else points["panel"] + ", " + points["group"]
+    return _draw(points.assign(series=points["estimator"], panel=titles), first, kind)
+
+
+def application_plot(stratified: Effects, unstratified: Effects | None) -> Figure:
+    """Draw Figure 1: each stratum beside the fit without strata."""
+    points = [_points(stratified, "cohort")]
+    if unstratified is not None:
+        points.append(_points(unstratified, "cohort").assign(group=POOLED))
+    together = pd.concat(points)
+    return _draw(together.assign(series=together["group"]), stratified, "cohort")
+
+
+def _points(effects: Effects, kind: str) -> pd.DataFrame:
+    layout = effects._design.layout
+    wide, narrow = (
+        effects.att(pre_periods=True, level=level)
+        if kind == "cohort"
+        else effects.aggregate("event", pre_periods=True, level=level)
+        for level in (0.95, 0.90)
+    )
+    names = dict(zip(layout.strata, layout.stratum_names, strict=True)) | {pooled_label(layout): POOLED}
+    points = wide.assign(
+        inner_lower=narrow["lower"],
+        inner_upper=narrow["upper"],
+        group=[names[stratum] for stratum in wide["stratum"]],
+    )
+    if kind == "event":
+        return points.assign(x=points["event_time"], panel="")
+    x, start = ([layout.periods.index(t) for t in wide[name]] for name in ("period", "cohort"))
+    titles = [f"Cohort {label(cohort)}" for cohort in wide["cohort"]]
+    points = points.assign(x=x, event_time=np.subtract(x, start), panel=titles)
+    return points
+
+
+def _within(points: pd.DataFrame, window: Sequence[int] | None) -> pd.DataFrame:
+    if window is None:
+        return points
+    if np.shape(window) != (2,) or not (inside := points["event_time"].between(*window)).any():
+        low, high = points["event_time"].agg(["min", "max"])
+        raise PanelError(f"window= takes a first and a last event time; they run from {low} to {high}.")
+    return points[inside]
+
+
+@styled()
+def _draw(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
+    layout, names = effects._design.layout, list(points["series"].unique())
+    style = dict(zip(names, looks(len(names)), strict=True)) | {POOLED: BENCHMARK}
+    points = points.assign(start=points["x"] - points["event_time"])
+    panels = list(points.sort_values("start", kind="stable").groupby("panel", sort=False))
+    density = len(names) * (points["x"].max() - points["x"].min() + 1)
+    columns = min(len(panels), 3 if density <= CROWDED / 2 else 2 if density <= 2 * CROWDED else 1)
+    rows = math.ceil(len(panels) / columns)
+    size = (WIDTH, 0.9 + (2.5 if rows == 1 else 1.55) * rows)
+    figure, grid = plt.subplots(rows, columns, figsize=size, sharey=True, squeeze=False)
+    weight = float(np.clip(CROWDED * 1.5 / (density * columns), 0.42, 1))
+    for axes, (title, panel) in zip(grid.flat, panels, strict=False):
+        for k, name in enumerate(names):
+            offset = (k - (len(names) - 1) / 2) * 0.72 / len(names)
+            _draw_series(axes, panel[panel["series"] == name], offset, style[name], weight)
+        axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
+        axes.axvline(panel["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
+        axes.set(title=title, xlim=(points["x"].min() - 0.6, points["x"].max() + 0.6))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=15 // columns, min_n_ticks=1))
+        if kind == "cohort":
+            _label_periods(axes, [label(period) for period in layout.periods], columns)
+    for axes in grid.flat[len(panels) :]:
+        axes.set_visible(False)
+    handles = [Line2D([], [], color=style[name][0], marker=style[name][1]) for name in names]
+    legend = figure.legend(handles, [" "] * len(names), loc="outside upper center", ncols=min(len(names), 3))
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)  # set afterwards, as a legend hides labels that begin with "_"
+    key = "Thick: 90%. Thin: 95%. Open markers: before adoption."
+    figure.supxlabel(key if kind == "cohort" else f"Periods since adoption\n{key}")
+    figure.supylabel(f"Effect on {layout.outcome}")
+    return figure
+
+
+def _draw_series(
+    axes: Axes, points: pd.DataFrame, offset: float, look: tuple[str, str], weight: float
+) -> None:
+    (colour, marker), x = look, points["x"] + offset
+    axes.vlines(x, points["lower"], points["upper"], color=colour, linewidth=0.9 * weight)
+    axes.vlines(x, points["inner_lower"], points["inner_upper"], color=colour, linewidth=2.4 * weight)
+    axes.scatter(
+        x,
+        points["mean"],
+        s=30 * weight**2,
+        marker=marker,
+        facecolors=np.where(points["event_time"] >= 0, colour, "white"),
+        edgecolors=colour,
+        linewidths=weight,
+        zorder=3,
+    )
+
+
+def _label_periods(axes: Axes, labels: list[str], columns: int) -> None:
+    """Show as many period labels as fit side by side."""
+    low, high = axes.get_xlim()
+    shown = range(math.ceil(low), math.floor(high) + 1)
+    room = max(1, 84 // columns // (max(map(len, labels)) + 1))
+    ticks = shown[:: math.ceil(len(shown) / room)]
+    axes.set_xticks(ticks, [labels[tick] for tick in ticks], parse_math=False)

@@ -1,0 +1,58 @@
+"""Jinja2 environments for LaTeX and HTML, and the escaping that keeps labels as text."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+LATEX_SPECIALS = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\ or a rule, a bracket or star would be read as an argument
+    "]": "{]}",
+    "*": "{*}",
+    "\n": " ",
+    "±": r"\ensuremath{\pm}",
+    "≥": r"\ensuremath{\geq}",
+    "≤": r"\ensuremath{\leq}",
+}
+
+
+def escape_latex(value: object) -> str:
+    """Return LaTeX that typesets ``value`` as plain text, with proper minus signs."""
+    text = "".join(LATEX_SPECIALS.get(character, character) for character in str(value))
+    return re.sub(r"(?<![\w-])-(?=\d)", r"\\ensuremath{-}", text)
+
+
+_COMMON: dict[str, Any] = {
+    "loader": jinja2.FileSystemLoader(TEMPLATES),
+    "undefined": jinja2.StrictUndefined,
+    "trim_blocks": True,
+    "lstrip_blocks": True,
+    "keep_trailing_newline": True,
+}
+_HTML = jinja2.Environment(autoescape=True, **_COMMON)
+_LATEX = jinja2.Environment(
+    block_start_string="<%",
+    block_end_string="%>",
+    variable_start_string="<<",
+    variable_end_string=">>",
+    comment_start_string="<#",
+    comment_end_string="#>",
+    **_COMMON,
+)
+_LATEX.filters["tex"] = escape_latex
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill a template from the templates folder."""
+    environment = _LATEX if ".tex" in template else _HTML
+    return environment.get_template(template).render(**values)

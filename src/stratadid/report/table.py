@@ -1,0 +1,128 @@
+"""One description of a table, from which its LaTeX, HTML and terminal forms are made."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from stratadid.files import PathLike, write_text
+from stratadid.report.rendering import render
+
+LONG_TABLE_ROWS = 45  # more than fit on a page
+IN_OUTCOME_UNITS = ("mean", "sd", "lower", "upper", "mcse_mean", "bias", "rmse", "score")
+DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "log_ml": 2, "log_ml_se": 2}
+HEADINGS = {
+    "sd": "SD",
+    "rmse": "RMSE",
+    "rmse_ratio": "RMSE ratio",
+    "n_strata": "G",
+    "pre_pt": "prePT",
+    "log_ml": "Log ML",
+    "log_ml_se": "s.e.",
+    "prob_positive": "P(> 0)",
+    "prob_negative": "P(< 0)",
+    "r_hat": "R-hat",
+    "ess_bulk": "Bulk ESS",
+    "ess_tail": "Tail ESS",
+    "mcse_mean": "MC error",
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows under one set of column headings."""
+
+    groups: tuple[str, ...]  # for each column, the heading that spans it, or ""
+    headings: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    labels: int = 1  # how many columns, from the left, hold labels and not numbers
+    rules: frozenset[int] = frozenset()  # the rows that begin a new section
+    title: str = ""
+
+    @property
+    def spans(self) -> list[tuple[str, int, int]]:
+        """Each spanning heading, with its first and last column counted from 1."""
+        runs = groupby(enumerate(self.groups, start=1), key=lambda pair: pair[1])
+        columns = [(name, [column for column, _ in run]) for name, run in runs]
+        return [(name, run[0], run[-1]) for name, run in columns] if any(self.groups) else []
+
+
+@dataclass(frozen=True)
+class Table:
+    """A captioned table. All its text is plain; each output escapes it."""
+
+    name: str
+    caption: str
+    blocks: tuple[Block, ...]
+    note: str = ""
+
+    def to_latex(self) -> str:
+        """Return a float that needs booktabs and graphicx, or a longtable if it passes a page."""
+        long = len(self.blocks) == 1 and len(self.blocks[0].rows) > LONG_TABLE_ROWS
+        return render("table.tex.j2", table=self, long=long)
+
+    def to_text(self) -> str:
+        """Return aligned columns for a terminal."""
+        lines = [self.caption]
+        for block in self.blocks:
+            rows = [block.headings, *block.rows]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            for row in rows:
+                cells = (
+                    cell.ljust(width) if k < block.labels else cell.rjust(width)
+                    for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+                )
+                lines.append("  " + "  ".join(cells))
+        return "\n".join(lines)
+
+
+def number(value: float, decimals: int) -> str:
+    """Format a number; a missing one is a dash, and zero has no sign."""
+    return "–" if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def label(value: object) -> str:
+    """Format a label, leaving the time of day off a plain date."""
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return value.strftime("%Y-%m-%d")
+    return str(value)
+
+
+def frame_table(name: str, caption: str, frame: pd.DataFrame, note: str = "") -> Table:
+    """Lay out a result frame, with enough decimals for the outcome's unit of measure."""
+    numeric = [k for k in frame if frame[k].dtype.kind == "f" and k not in ("cohort", "period", "stratum")]
+    spread = frame.filter(["sd", "mcse_mean", "rmse"]).to_numpy()
+    typical = np.median(spread[spread > 0]) if (spread > 0).any() else 0.1
+    scaled = max(0, math.ceil(2 - math.log10(typical) - 0.5))
+    columns = [
+        [number(x, scaled if k in IN_OUTCOME_UNITS else DECIMALS.get(k, 3)) for x in frame[k]]
+        if k in numeric
+        else [label(int(x) if k == "pre_pt" else x) for x in frame[k]]
+        for k in frame
+    ]
+    headings = tuple(HEADINGS.get(k, k[0].upper() + k[1:].replace("_", " ")) for k in frame)
+    strata = list(frame.get("stratum", ()))
+    changes = [k for k in range(1, len(strata)) if strata[k] != strata[k - 1]]
+    block = Block(
+        groups=("",) * len(headings),
+        headings=headings,
+        rows=tuple(zip(*columns, strict=True)),
+        labels=list(frame).index(numeric[0]) if numeric else len(headings),
+        rules=frozenset(changes if len(changes) < len(strata) - 1 else ()),
+    )
+    return Table(name, caption, (block,), note)
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike, digits: int | None = None) -> None:
+    """Write a frame so that a spreadsheet cannot take a label for a formula."""
+    text = {name: frame[name].map(_inert) for name in frame if frame[name].dtype.kind not in "biufM"}
+    float_format = None if digits is None else f"%.{digits}g"
+    write_text(path, frame.assign(**text).to_csv(index=False, float_format=float_format, lineterminator="\n"))
+
+
+def _inert(value: object) -> object:
+    risky = isinstance(value, str) and re.match(r"[=@\t\r]|[+-](?![\d.]+$)", value)
+    return f"'{value}" if risky else value

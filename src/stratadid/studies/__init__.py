@@ -1,0 +1,1 @@
+"""Simulations and placebo studies: many fits, each judged against a known truth."""
