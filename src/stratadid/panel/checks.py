@@ -10,18 +10,18 @@ from stratadid.errors import PanelError
 LARGEST = 1e100  # leaves room for the squares and products that an estimator forms
 
 
-def check_finite(name: str, values: Floats, describe: Callable[..., str]) -> None:
+def check_finite(name: str, values: Floats, describe: Callable[[list[int]], str]) -> None:
     """Refuse an infinite or huge value; ``describe`` names the place that an index points to."""
     huge = np.abs(values) > LARGEST
     if huge.any():
-        place = np.unravel_index(huge.argmax(), huge.shape)
+        place, value = np.argwhere(huge)[0].tolist(), values[huge][0]
         cause = (
             "infinite, as the log of 0 is. Transform it another way, or set such values to missing"
-            if np.isinf(values[place])
+            if np.isinf(value)
             else "too large to compute with. Rescale it, or set such values to missing"
         )
         raise PanelError(
-            f"Column {name!r} is {values[place]:g} for {describe(*place)} "
+            f"Column {name!r} is {value:g} for {describe(place)} "
             f"({huge.sum():,} in all), which is {cause}."
         )
 

@@ -63,7 +63,7 @@ def _check_rank(matrix: Floats, names: tuple[str, ...]) -> None:
     centred = matrix - matrix.mean(axis=0)
     centred /= np.abs(centred).max(axis=0)
     centred /= np.linalg.norm(centred, axis=0)
-    root = np.linalg.qr(centred, mode="r")
+    root = np.asarray(np.linalg.qr(centred, mode="r"))
     # Centred columns span fewer than n dimensions, so a wide matrix also has a zero here.
     explained = np.abs(np.diagonal(root)) < COLLINEAR
     if explained.any():

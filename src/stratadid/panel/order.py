@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stratadid.arrays import Floats, Ints
 
 
-def data_order(outcomes: Floats, others: Sequence[Floats | Ints], labels: NDArray[Any]) -> Ints:
+def data_order(outcomes: Floats, others: Sequence[NDArray[Any]], labels: NDArray[Any]) -> Ints:
     """Sort units by their row of outcomes (NaN last), then by ``others``, then by label."""
     order = np.argsort(outcomes[:, 0])
     first = outcomes[order, 0]

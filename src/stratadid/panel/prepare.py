@@ -88,12 +88,12 @@ def _order_units(indexed: Indexed, sample: Sample, cohort: Ints, baselines: list
     grid, kept = indexed.grid, np.flatnonzero(sample.kept)
     outcomes = indexed.outcomes.take(kept, axis=0).take(sample.periods, axis=1)
     check_finite(
-        indexed.outcome_name, outcomes, lambda unit, at: grid.name(kept[unit], sample.periods[at])
+        indexed.outcome_name, outcomes, lambda at: grid.name(kept[at[0]], sample.periods[at[1]])
     )
     check_outcome_varies(indexed.outcome_name, outcomes)
     numeric = [baseline for baseline in baselines if baseline.categories is None]
     for baseline in numeric:
-        check_finite(baseline.name, baseline.values[kept], lambda unit: grid.name(kept[unit]))
+        check_finite(baseline.name, baseline.values[kept], lambda at: grid.name(kept[at[0]]))
     others = [cohort[kept], *(baseline.values[kept] for baseline in numeric)]
     return kept[data_order(outcomes, others, grid.units[kept])]
 

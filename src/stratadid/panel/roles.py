@@ -1,6 +1,6 @@
 """Check the options that describe a frame, and find the columns that they name."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -69,12 +69,13 @@ def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
             "Rename or remove all but one."
         )
     value_labels = data.attrs.get("value_labels", {}).get(matches[0], {})
-    return Column(str(matches[0]).strip(), data[matches[0]], value_labels)
+    date_unit = data.attrs.get("date_units", {}).get(matches[0])
+    return Column(str(matches[0]).strip(), data[matches[0]], value_labels, date_unit)
 
 
 def _loosely(header: object) -> str:
     return " ".join(str(header).lstrip("\N{BYTE ORDER MARK}").split()).casefold()
 
 
-def _quoted(headers: list[Hashable]) -> str:
+def _quoted(headers: Sequence[Hashable]) -> str:
     return listing([repr(show(header)) for header in headers], most=12)

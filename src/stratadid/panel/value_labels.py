@@ -11,6 +11,7 @@ from stratadid.panel.adoption import means_never
 from stratadid.panel.container import Label, Stratifier
 from stratadid.panel.labels import as_number
 from stratadid.panel.periods import calendar_key
+from stratadid.panel.stata_dates import from_elapsed
 from stratadid.panel.values import Column
 
 
@@ -68,12 +69,22 @@ def as_periods(time: Column, first_treated: Column | None) -> tuple[Column, Colu
     Text that was encoded has codes 1, 2, ... that mean different periods in the two columns, so
     labels that are themselves periods win over the codes.
     """
+    if time.date_unit and first_treated and first_treated.is_numeric:
+        return time, _as_stata_dates(first_treated, time.date_unit)
     if not time.value_labels and not (first_treated and first_treated.value_labels):
         return time, first_treated
     decoded = _are_periods(_labels_in_use(time))
     if first_treated is not None:
         first_treated = _decode(first_treated, _adoption_names(time, first_treated, decoded))
     return _decode(time, time.value_labels) if decoded else time, first_treated
+
+
+def _as_stata_dates(first_treated: Column, unit: str) -> Column:
+    """Give the time column's date format to a column that lost it, as Stata's generate does."""
+    elapsed = first_treated.series.where(first_treated.series != 0)
+    if elapsed.dropna().between(1800, 2200).all():  # calendar years
+        return first_treated
+    return Column(first_treated.name, from_elapsed(elapsed, unit))
 
 
 def _adoption_names(time: Column, first_treated: Column, decoded: bool) -> Mapping[float, Label]:

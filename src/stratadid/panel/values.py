@@ -25,6 +25,7 @@ class Column:
     name: str
     series: pd.Series
     value_labels: Mapping[float, str] = field(default_factory=dict)  # from Stata or haven
+    date_unit: str | None = None  # what Stata counted, if the column was a Stata date
 
     @property
     def is_numeric(self) -> bool:
