@@ -1,1 +1,1 @@
-"""One analysis from start to finish, as stages that Python, the command line and Snakemake share."""
+"""The stages of one analysis, which Python, the command line and Snakemake share."""

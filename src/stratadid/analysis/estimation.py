@@ -49,7 +49,11 @@ class Estimation:
         """The ATT array (draws, S, G, T), with the splits in equal shares."""
         runs = [gaps.reshape(-1, *gaps.shape[2:]) for gaps in self.gaps]
         total = self.specification.sampling.draws
-        return runs[0][:total] if len(runs) == 1 else mix(runs, np.full(len(runs), 1 / len(runs)), total)
+        return (
+            runs[0][:total]
+            if len(runs) == 1
+            else mix(runs, np.full(len(runs), 1 / len(runs)), total)
+        )
 
     @property
     def effects(self) -> PosteriorEffects:
@@ -76,7 +80,9 @@ def finish(
     """Gather the runs with every note on the data and on the sampling."""
     quiet = replace(spec, sampling=replace(spec.sampling, progress=None))
     notes = panel.notes + runs[0].notes
-    fit = Estimation(design_of(panel), quiet, runs, panel.cohort, panel.stratum, training_units, notes)
+    fit = Estimation(
+        design_of(panel), quiet, runs, panel.cohort, panel.stratum, training_units, notes
+    )
     poor = convergence_notes(_centred_atts(fit))
     return replace(fit, notes=notes + poor) if poor else fit
 

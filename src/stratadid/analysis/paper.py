@@ -12,6 +12,8 @@ def fit_paper(panel: Panel, priors: Priors, spec: Specification) -> Estimation:
     masks = priors.splits.training
     runs = tuple(
         estimate(panel.select(~training), prior, spec.sampling_per_split, seed)
-        for training, prior, seed in zip(masks, priors.hyperparameters, spec.split_seeds, strict=True)
+        for training, prior, seed in zip(
+            masks, priors.hyperparameters, spec.split_seeds, strict=True
+        )
     )
     return finish(panel, spec, runs, training_units=int(masks[0].sum()))

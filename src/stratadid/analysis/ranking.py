@@ -25,7 +25,9 @@ def prior_weights(weights: Sequence[float] | None, count: int) -> Floats:
     """Check the prior probabilities of ``count`` specifications; by default they are equal."""
     array = np.ones(count) if weights is None else np.asarray(weights, dtype=float)
     if array.shape != (count,) or not (np.isfinite(array) & (array > 0)).all():
-        raise PanelError(f"model_prior= must be {count} positive numbers, one for each specification.")
+        raise PanelError(
+            f"model_prior= must be {count} positive numbers, one for each specification."
+        )
     return array / array.sum()
 
 
@@ -80,7 +82,9 @@ class Ranking:
         """Mix the posteriors by their probabilities, on strata fine enough for all of them."""
         weights, first = self.probabilities.T.ravel() / len(self.evidence), self.fits[0]
         if any(not np.array_equal(fit.cohort, first.cohort) for fit in self.fits):
-            raise PanelError("These fits put the units in different cohorts, so cannot be averaged.")
+            raise PanelError(
+                "These fits put the units in different cohorts, so cannot be averaged."
+            )
         design, parents = refine(
             [fit.design for fit in self.fits], [fit.stratum for fit in self.fits], first.cohort
         )

@@ -31,7 +31,9 @@ class Specification:
             raise PanelError(f"pre_pt= must be True or False, not {self.pre_pt!r}.")
         if self.model == "robust":
             if self.prior is not None:
-                raise PanelError('model="robust" has a prior of its own and makes no training split.')
+                raise PanelError(
+                    'model="robust" has a prior of its own and makes no training split.'
+                )
         elif self.df is not None:
             raise PanelError('The paper\'s model has Gaussian errors. df= needs model="robust".')
         elif not isinstance(self.prior, TrainingPrior | FixedPrior):

@@ -132,7 +132,9 @@ def callaway_santanna(
     """
     if columns.get("covariates"):
         raise PanelError("This estimator adjusts for no covariates. Leave covariates= out.")
-    panel = stratify(panel_for(None, data, columns, option_names(callaway_santanna)), n_strata, cuts)
+    panel = stratify(
+        panel_for(None, data, columns, option_names(callaway_santanna)), n_strata, cuts
+    )
     warn_of(panel.notes)
     return CallawaySantAnna(panel, bootstrap, Seed(seed))
 
@@ -143,7 +145,11 @@ def option_names(function: Callable[..., object]) -> Iterable[str]:
 
 
 def _specification(
-    model: str, prior: TrainingPrior | FixedPrior | None, df: float | None, sampling: Sampling, seed: int
+    model: str,
+    prior: TrainingPrior | FixedPrior | None,
+    df: float | None,
+    sampling: Sampling,
+    seed: int,
 ) -> Specification:
     if model == "paper" and prior is None:
         prior = TrainingPrior()
@@ -157,7 +163,9 @@ def _fit_grid(
     each, count = specs[0].sampling_per_split, len(specs[0].split_seeds)
     for panel in panels:
         check_storage(panel.layout, each.draws * count)
-    with progress_bar(progress, len(panels) * len(specs) * count * each.sweeps, "sweeps") as advance:
+    with progress_bar(
+        progress, len(panels) * len(specs) * count * each.sweeps, "sweeps"
+    ) as advance:
         specs = [replace(spec, sampling=replace(spec.sampling, progress=advance)) for spec in specs]
         if specs[0].model == "robust":
             return tuple(fit_robust(panel, spec) for panel in panels for spec in specs)

@@ -49,8 +49,10 @@ class _Shown(Effects):
             estimators[overlay._title + " (overlay)" * (overlay._title == self._title)] = overlay
         return effects_plot(estimators, kind, window)
 
-    def to_latex(self, path: PathLike | None = None, *, kind: str = "att", level: float = 0.95) -> str:
-        """Return a LaTeX table of the ATTs or of an aggregate, and write it to ``path`` if given."""
+    def to_latex(
+        self, path: PathLike | None = None, *, kind: str = "att", level: float = 0.95
+    ) -> str:
+        """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
         return _written(summary.effects_table(self, kind, level).to_latex(), path)
 
 
@@ -140,7 +142,9 @@ class Comparison:
         counts = self._table["n_strata"]
         chosen = [k for k, count in enumerate(counts) if n_strata in (None, count)]
         if not chosen:
-            raise PanelError(f"No specification has n_strata={n_strata}; they have {sorted(set(counts))}.")
+            raise PanelError(
+                f"No specification has n_strata={n_strata}; they have {sorted(set(counts))}."
+            )
         return ModelAverage(self._ranking.subset(chosen))
 
     def summary(self) -> str:

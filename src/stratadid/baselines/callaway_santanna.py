@@ -58,7 +58,7 @@ class SplitEstimator(Effects):
         )
 
     def _influence_on_cells(self, panel: Panel, means: Floats) -> sparse.csr_array:
-        """Return each unit's or cluster's influence on the cells' means, then on their log sizes."""
+        """Return each unit's or cluster's influence on the cells' means and log sizes."""
         (n, periods), cell = panel.outcomes.shape, panel.cell
         centred = panel.outcomes - means[cell]
         centred -= centred[:, :1].copy()  # levels cancel in every estimand, but would cost digits
@@ -104,3 +104,9 @@ class SplitEstimator(Effects):
         se = np.subtract(*np.quantile(deviations, [0.75, 0.25], axis=0)) / NORMAL_IQR
         least = sup_t_critical_value(deviations, se, level) if simultaneous else 0.0
         return normal_intervals(estimates, se, level, least)
+
+
+def baseline_for(panel: Panel) -> SplitEstimator | None:
+    """Return the estimator on a panel's complete units, or None if they allow no comparison."""
+    complete = panel.select(np.isfinite(panel.outcomes).all(axis=1))
+    return SplitEstimator(complete, 0, Seed(0)) if design_of(complete).estimable.any() else None

@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from stratadid.errors import PanelError
+from stratadid.files import PathLike, sha256
+
 BUNDLED = Path(__file__).with_name("mpdta.csv")
 
 
@@ -32,3 +35,15 @@ def canonical_csv(mpdta: pd.DataFrame) -> str:
     }
     ordered = mpdta[list(types)].astype(types).sort_values(["countyreal", "year"])
     return ordered.to_csv(index=False, float_format="%.10f", lineterminator="\n")
+
+
+def with_states(mpdta: pd.DataFrame) -> pd.DataFrame:
+    """Add the column ``state``: the leading digits of a county's FIPS code."""
+    return mpdta.assign(state=mpdta["countyreal"] // 1000)
+
+
+def read_canonical(path: PathLike) -> pd.DataFrame:
+    """Read a copy of the panel, and refuse one that has been altered since it was obtained."""
+    if sha256(path) != sha256(BUNDLED):
+        raise PanelError(f"{path} is not the published panel. Delete it to have it obtained again.")
+    return load_mpdta()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,10 +33,10 @@ def ranking_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[N
         Note(
             "ranking",
             f"The log marginal likelihoods of {name} and {next_name} differ by "
-            f"{item.value - next_item.value:.2f}, within numerical error. Raise draws= to rank them.",
+            f"{item.value - next_item.value:.2f}, within numerical error. Raise draws=.",
             warn=True,
         )
-        for (item, name), (next_item, next_name) in zip(ranked, ranked[1:], strict=False)
+        for (item, name), (next_item, next_name) in pairwise(ranked)
         if item.value - next_item.value < 3 * np.hypot(item.se, next_item.se)
     )
 

@@ -15,7 +15,12 @@ from stratadid.errors import PanelError, check_choice, suggestion
 from stratadid.panel.container import Label, Layout
 
 # For each kind of aggregate, the columns that tell its rows apart.
-AGGREGATES = {"overall": (), "event": ("event_time",), "cohort": ("cohort",), "calendar": ("period",)}
+AGGREGATES = {
+    "overall": (),
+    "event": ("event_time",),
+    "cohort": ("cohort",),
+    "calendar": ("period",),
+}
 SINGLE = ("cohort", "period")
 
 
@@ -41,7 +46,9 @@ def single_atts(design: Design, pre_periods: bool) -> Estimands:
         (np.ones(count), flat, np.arange(count + 1)), shape=(count, design.estimable.size)
     )
     rows = _labels(design.layout, entries, SINGLE)
-    return Estimands(pd.DataFrame(rows | {"stratum": _take(design.layout.strata, entries[1])}), weights)
+    return Estimands(
+        pd.DataFrame(rows | {"stratum": _take(design.layout.strata, entries[1])}), weights
+    )
 
 
 def aggregates(design: Design, kind: str, pre_periods: bool) -> Estimands:

@@ -108,11 +108,15 @@ class PosteriorEffects(Effects):
                 "periods before adoption."
             )
         if count < 4 * dimension:
-            raise PanelError(f"Checking {dimension} pseudo-ATTs needs draws={4 * dimension} or more.")
+            raise PanelError(
+                f"Checking {dimension} pseudo-ATTs needs draws={4 * dimension} or more."
+            )
         points = np.vstack([np.zeros(dimension), pseudo]) - pseudo.mean(axis=0)
         covariance = points[1:].T @ points[1:] / (count - 1)
         distance = (points * np.linalg.solve(covariance, points.T).T).sum(axis=1)
-        return PreTrendCheck(float((distance[1:] >= distance[0]).mean()), float(distance[0]), dimension)
+        return PreTrendCheck(
+            float((distance[1:] >= distance[0]).mean()), float(distance[0]), dimension
+        )
 
     def _evaluate(self, estimands: Estimands) -> Floats:
         return self._draws.reshape(len(self._draws), -1) @ estimands.weights.T

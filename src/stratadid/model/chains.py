@@ -34,7 +34,7 @@ class Sampling:
                 raise PanelError(f"{name}= must be a whole number, {least} or more, not {value!r}.")
         if self.per_chain < 10:
             raise PanelError(
-                f"{self.draws} draws leave each of {self.chains} chains fewer than 10. Raise draws=."
+                f"{self.draws} draws give {self.chains} chains fewer than 10 each. Raise draws=."
             )
 
     @property

@@ -10,7 +10,9 @@ from stratadid.report.table import label
 def to_datatree(fit: Estimation) -> xr.DataTree:
     """Return a tree with a ``posterior`` group. Pooled splits follow each other in every chain."""
     layout, entries = fit.design.layout, fit.design.entries()
-    periods, strata, cohorts = (list(map(label, names)) for names in (layout.periods, layout.strata, layout.cohorts))
+    periods, strata, cohorts = (
+        list(map(label, names)) for names in (layout.periods, layout.strata, layout.cohorts)
+    )
     increments = np.hstack([run.increments for run in fit.runs])
     variables = {
         "att": (("effect",), np.hstack([gaps[:, :, *entries] for gaps in fit.gaps])),
@@ -33,6 +35,8 @@ def to_datatree(fit: Estimation) -> xr.DataTree:
         "covariate": list(layout.covariates),
         "component": ["white noise", "random walk", "trend"],
     }
-    posterior = xr.Dataset({name: (("chain", "draw", *axes), x) for name, (axes, x) in variables.items()})
+    posterior = xr.Dataset(
+        {name: (("chain", "draw", *axes), x) for name, (axes, x) in variables.items()}
+    )
     coordinates = {axis: values for axis, values in labels.items() if axis in posterior.dims}
     return xr.DataTree.from_dict({"posterior": posterior.assign_coords(coordinates)})

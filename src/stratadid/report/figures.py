@@ -36,7 +36,9 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     """Write a figure in the formats that the paths name, without a date, and close it."""
     for path in paths:
         with atomic(path) as scratch:
-            figure.savefig(scratch, metadata={"CreationDate": None} if scratch.suffix == ".pdf" else {})
+            figure.savefig(
+                scratch, metadata={"CreationDate": None} if scratch.suffix == ".pdf" else {}
+            )
     plt.close(figure)
 
 

@@ -21,31 +21,35 @@ MOST_PANELS = 60  # past this, the plot by cohort is left out
 
 def write_fit(
     folder: PathLike, fit: Estimation, baseline: Effects | None, window: Sequence[int] | None = None
-) -> None:
-    """Write a fit's tables, figures and page, with Callaway-Sant'Anna as the baseline."""
+) -> str:
+    """Write a fit's tables, figures and page beside its baseline, and return its summary."""
     path = Path(folder)
     diagnostics = _write_frame(path, "diagnostics", "Sampler diagnostics", fit.diagnostics)
-    write_text(path / "summary.txt", summary.fit_summary(fit) + "\n")
-    _write_effects(path, fit.effects, baseline, window, summary.fit_facts(fit), fit.notes, [], [diagnostics])
+    _write_effects(
+        path, fit.effects, baseline, window, summary.fit_facts(fit), fit.notes, [], [diagnostics]
+    )
+    return write_summary(path, summary.fit_summary(fit), fit.notes)
 
 
-def write_ranking(folder: PathLike, ranking: Ranking, window: Sequence[int] | None = None) -> None:
-    """Write the model probabilities, every model's ATTs, and the model-averaged results."""
+def write_ranking(folder: PathLike, ranking: Ranking, window: Sequence[int] | None = None) -> str:
+    """Write the model probabilities and the averaged results, and return their summary."""
     path, average = Path(folder), ranking.average()
     models = _write(path, summary.ranking_table(ranking), ranking.table())
     each = pd.concat([fit.effects.att().assign(model=fit.name) for fit in ranking.fits])
     write_csv(each, path / "att_by_model.csv")
-    write_text(path / "summary.txt", summary.ranking_summary(ranking) + "\n")
     facts = summary.ranking_facts(ranking, average)
     _write_effects(path, average, None, window, facts, ranking.notes, [models], [])
+    return write_summary(path, summary.ranking_summary(ranking), ranking.notes)
 
 
-def write_notes(folder: Path, notes: Sequence[Note]) -> None:
-    """Write every note, and a row for every unit that was dropped."""
+def write_summary(folder: Path, text: str, notes: Sequence[Note]) -> str:
+    """Write a summary, its notes and a row for every unit dropped; pass the summary on."""
+    write_text(folder / "summary.txt", text + "\n")
     told = [(note.kind, note.warn, note.text) for note in notes]
     write_csv(pd.DataFrame(told, columns=["kind", "warning", "text"]), folder / "notes.csv")
     dropped = [(unit, note.kind) for note in notes for unit in note.units]
     write_csv(pd.DataFrame(dropped, columns=["unit", "reason"]), folder / "dropped_units.csv")
+    return text
 
 
 def _write_effects(
@@ -59,7 +63,9 @@ def _write_effects(
     trailing: list[Table],
 ) -> None:
     tables = {
-        kind: _write(folder, summary.effects_table(effects, kind), summary.effects_frame(effects, kind))
+        kind: _write(
+            folder, summary.effects_table(effects, kind), summary.effects_frame(effects, kind)
+        )
         for kind in summary.CAPTIONS
     }
     overall, *contrasts = summary.headline_tables(effects)
@@ -68,7 +74,6 @@ def _write_effects(
     if baseline is not None:
         caption = "Callaway-Sant'Anna in each stratum"
         trailing = [_write_frame(folder, "callaway_santanna", caption, baseline.att()), *trailing]
-    write_notes(folder, notes)
     page = render(
         "analysis.html.j2",
         title=f"Effects on {effects._design.layout.outcome}",
@@ -86,7 +91,10 @@ def _write_figures(
 ) -> list[tuple[str, str]]:
     own = {"Posterior": effects}
     plots = {"event": ("Event study", own, "event", window)}
-    if effects._design.sizes[1:].size <= 5 * MOST_PANELS and len(effects._design.sizes) <= MOST_PANELS:
+    if (
+        effects._design.sizes[1:].size <= 5 * MOST_PANELS
+        and len(effects._design.sizes) <= MOST_PANELS
+    ):
         plots["cohorts"] = ("Effects in each cohort", own, "cohort", None)
     if baseline is not None:
         both = own | {"Callaway-Sant'Anna": baseline}

@@ -1,10 +1,12 @@
 """The paper's nine tables, laid out as it prints them."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import pandas as pd
 
-from stratadid.report.table import Block, Table, number
+from stratadid.files import PathLike, write_text
+from stratadid.report.table import TWIN_DIGITS, Block, Table, number, write_csv
 from stratadid.studies.cells import METHODS, cells, table_kind
 
 PAPER_NUMBERS = {
@@ -19,6 +21,12 @@ PAPER_NUMBERS = {
     "cs21": "Table S5",
 }
 ROW_HEADINGS = {"cohort_strata": ("Cohort s",), "sim3": ("Truth", "Model")}
+
+
+def write_paper_table(twin: pd.DataFrame, csv: PathLike, tex: PathLike) -> None:
+    """Write a table's CSV twin, and its LaTeX from that very file. The file's stem names it."""
+    write_csv(twin, csv, TWIN_DIGITS)
+    write_text(tex, paper_table(Path(csv).stem, pd.read_csv(csv)).to_latex())
 
 
 def paper_table(name: str, twin: pd.DataFrame) -> Table:
@@ -71,15 +79,17 @@ def _section(row: str) -> str:
 
 def _describe(kind: str, twin: pd.DataFrame) -> tuple[str, str]:
     if kind == "cohort_strata":
-        note = "Cohort 1 is never treated. Percentages are of all counties. Strata g run from small to large."
+        note = "Cohort 1 is never treated. Percentages are of all counties. Strata g rise in size."
         return "Counties by cohort and stratum", note
     if kind in ("application", "cs21"):
         first = twin.iloc[0]
         numbering = f"In ATT(s,t;g), period 1 is {first['period'] - first['t'] + 1}. "
         if kind == "cs21":
-            note = "Standard errors are from the multiplier bootstrap, by county. LB and UB bound a 95% interval."
+            note = "LB and UB bound a 95% interval, from the multiplier bootstrap by county."
             return "Callaway-Sant'Anna estimates", numbering + note
-        note = "LB and UB bound a 95% credible interval. All specifications share one training split."
+        note = (
+            "LB and UB bound a 95% credible interval. All specifications share one training split."
+        )
         return "BDID estimates of the minimum wage's effect", numbering + note
     sizes, strata = (", ".join(map(str, twin[key].unique())) for key in ("n", "G"))
     if kind == "sim3":
@@ -90,7 +100,7 @@ def _describe(kind: str, twin: pd.DataFrame) -> tuple[str, str]:
         for key, name in (("bias", "bias"), ("rmse", "RMSE"), ("coverage", "coverage"))
     )
     note = (
-        f"{_accounting(overall)} An ATT that a replication lacks is left out of that ATT's row only. "
+        f"{_accounting(overall)} An ATT that a replication lacks is left out of its own row. "
         "SD is the mean reported SD or standard error, and coverage that of 95% intervals. "
         f"Monte Carlo standard errors of the means over ATTs are at most {errors}."
     )

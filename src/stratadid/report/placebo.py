@@ -6,22 +6,39 @@ import pandas as pd
 
 from stratadid.files import PathLike, write_text
 from stratadid.panel.container import Panel
-from stratadid.report.folder import write_notes
+from stratadid.report.folder import write_summary
 from stratadid.report.rendering import render
 from stratadid.report.summary import strata_names, summary_text
 from stratadid.report.table import Table, frame_table, label, write_csv
 
-METHODS = {"bdid": "Paper's model", "robust": "Robust", "cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
-SHOWN = ["scenario", "stratum", "method", "bias", "rmse", "coverage", "score", "rmse_ratio", "score_ratio"]
+METHODS = {
+    "bdid": "Paper's model",
+    "robust": "Robust",
+    "cs_split": "CS-split",
+    "cs_clustered": "CS-split, clustered",
+}
+SHOWN = [
+    "scenario",
+    "stratum",
+    "method",
+    "bias",
+    "rmse",
+    "coverage",
+    "score",
+    "rmse_ratio",
+    "score_ratio",
+]
 
 
 def placebo_table(name: str, summary: pd.DataFrame) -> Table:
     """Lay out `placebo_performance`."""
+    worst = summary[["replications", "coverage_se", "empty", "failed"]].max()
     note = (
-        f"{summary['replications'].max():,} assignments. Coverage is that of 95% intervals, with a Monte "
-        f"Carlo standard error of at most {summary['coverage_se'].max():.3f}. Score is the interval's "
-        "width plus 40 times its miss; lower is better. Ratios are to CS-split. At most "
-        f"{summary['empty'].max()} assignments left a cell empty, and {summary['failed'].max()} had a failed fit."
+        f"{worst['replications']:,.0f} assignments. Coverage is that of 95% intervals, with a "
+        f"Monte Carlo standard error of at most {worst['coverage_se']:.3f}. Score is the "
+        "interval's width plus 40 times its miss; lower is better. Ratios are to CS-split. In any "
+        f"row, at most {worst['empty']:.0f} assignments left a cell empty and "
+        f"{worst['failed']:.0f} had a failed fit."
     )
     shown = summary.assign(method=summary["method"].map(METHODS)).filter(SHOWN)
     return frame_table(name, "Accuracy and coverage under known effects", shown, note)
@@ -36,11 +53,8 @@ def write_placebo(folder: PathLike, pool: Panel, summary: pd.DataFrame) -> str:
         ("Strata", strata_names(layout)),
         ("Method", table.note),
     ]
-    text = summary_text(facts, [table], pool.notes)
     write_csv(summary, path / "placebo.csv")
     write_text(path / "placebo.tex", table.to_latex())
-    write_text(path / "summary.txt", text + "\n")
-    write_notes(path, pool.notes)
     page = render(
         "analysis.html.j2",
         title=f"Placebo study of {layout.outcome}",
@@ -51,4 +65,4 @@ def write_placebo(folder: PathLike, pool: Panel, summary: pd.DataFrame) -> str:
         details=[],
     )
     write_text(path / "report.html", page)
-    return text
+    return write_summary(path, summary_text(facts, [table], pool.notes), pool.notes)

@@ -1,4 +1,4 @@
-"""Plots of effects with their intervals: by cohort, as in the paper's Figure 1, or by event time."""
+"""Effects with their intervals: by cohort, as in the paper's Figure 1, or by event time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -43,7 +43,7 @@ def effects_plot(
     return _draw(points.assign(series=points["estimator"], panel=titles), first, kind)
 
 
-def application_plot(stratified: Effects, unstratified: Effects | None) -> Figure:
+def application_plot(stratified: Effects, unstratified: Effects | None = None) -> Figure:
     """Draw Figure 1: each stratum beside the fit without strata."""
     points = [_points(stratified, "cohort")]
     if unstratified is not None:
@@ -60,7 +60,9 @@ def _points(effects: Effects, kind: str) -> pd.DataFrame:
         else effects.aggregate("event", pre_periods=True, level=level)
         for level in (0.95, 0.90)
     )
-    names = dict(zip(layout.strata, layout.stratum_names, strict=True)) | {pooled_label(layout): POOLED}
+    names = dict(zip(layout.strata, layout.stratum_names, strict=True)) | {
+        pooled_label(layout): POOLED
+    }
     points = wide.assign(
         inner_lower=narrow["lower"],
         inner_upper=narrow["upper"],
@@ -70,8 +72,7 @@ def _points(effects: Effects, kind: str) -> pd.DataFrame:
         return points.assign(x=points["event_time"], panel="")
     x, start = ([layout.periods.index(t) for t in wide[name]] for name in ("period", "cohort"))
     titles = [f"Cohort {label(cohort)}" for cohort in wide["cohort"]]
-    points = points.assign(x=x, event_time=np.subtract(x, start), panel=titles)
-    return points
+    return points.assign(x=x, event_time=np.subtract(x, start), panel=titles)
 
 
 def _within(points: pd.DataFrame, window: Sequence[int] | None) -> pd.DataFrame:
@@ -79,7 +80,9 @@ def _within(points: pd.DataFrame, window: Sequence[int] | None) -> pd.DataFrame:
         return points
     if np.shape(window) != (2,) or not (inside := points["event_time"].between(*window)).any():
         low, high = points["event_time"].agg(["min", "max"])
-        raise PanelError(f"window= takes a first and a last event time; they run from {low} to {high}.")
+        raise PanelError(
+            f"window= takes a first and a last event time; they run from {low} to {high}."
+        )
     return points[inside]
 
 
@@ -108,7 +111,9 @@ def _draw(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
     handles = [Line2D([], [], color=style[name][0], marker=style[name][1]) for name in names]
-    legend = figure.legend(handles, [" "] * len(names), loc="outside upper center", ncols=min(len(names), 3))
+    legend = figure.legend(
+        handles, [" "] * len(names), loc="outside upper center", ncols=min(len(names), 3)
+    )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)  # set afterwards, as a legend hides labels that begin with "_"
     key = "Thick: 90%. Thin: 95%. Open markers: before adoption."
@@ -122,7 +127,9 @@ def _draw_series(
 ) -> None:
     (colour, marker), x = look, points["x"] + offset
     axes.vlines(x, points["lower"], points["upper"], color=colour, linewidth=0.9 * weight)
-    axes.vlines(x, points["inner_lower"], points["inner_upper"], color=colour, linewidth=2.4 * weight)
+    axes.vlines(
+        x, points["inner_lower"], points["inner_upper"], color=colour, linewidth=2.4 * weight
+    )
     axes.scatter(
         x,
         points["mean"],

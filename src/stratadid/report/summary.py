@@ -71,7 +71,9 @@ def headline_tables(effects: PosteriorEffects) -> list[Table]:
 def ranking_table(ranking: Ranking) -> Table:
     """Lay out the marginal likelihoods and model probabilities."""
     note = "All specifications share one estimation sample. The s.e. is numerical."
-    return frame_table("models", "Marginal likelihoods and model probabilities", ranking.table(), note)
+    return frame_table(
+        "models", "Marginal likelihoods and model probabilities", ranking.table(), note
+    )
 
 
 def fit_facts(fit: Estimation) -> Facts:
@@ -81,7 +83,10 @@ def fit_facts(fit: Estimation) -> Facts:
         *design_facts(fit.design),
         ("Model", f"{spec.model}, {fit.name}"),
         ("Prior", _prior(fit)),
-        ("Sampler", f"{spec.sampling.draws:,} draws in {spec.sampling.chains} chains, seed {spec.seed}"),
+        (
+            "Sampler",
+            f"{spec.sampling.draws:,} draws in {spec.sampling.chains} chains, seed {spec.seed}",
+        ),
         (
             "Worst ATT",
             f"R-hat {found['r_hat'].max():.3f}, bulk ESS {found['ess_bulk'].min():,.0f}, "
@@ -89,10 +94,17 @@ def fit_facts(fit: Estimation) -> Facts:
         ),
     ]
     if evidence := fit.evidence:
-        facts.append(("Log ML", f"{evidence.value:.2f} (numerical s.e. {evidence.se:.2f}, {evidence.method})"))
+        facts.append(
+            (
+                "Log ML",
+                f"{evidence.value:.2f} (numerical s.e. {evidence.se:.2f}, {evidence.method})",
+            )
+        )
     if spec.model == "robust":
         how = "set" if spec.df else "posterior mean"
-        facts.append(("Tails", f"{fit.runs[0].parameter('df').mean():.1f} degrees of freedom ({how})"))
+        facts.append(
+            ("Tails", f"{fit.runs[0].parameter('df').mean():.1f} degrees of freedom ({how})")
+        )
     if not spec.pre_pt:
         facts.append(("Pre-trends", _pre_trends(fit.effects)))
     return facts
@@ -101,11 +113,15 @@ def fit_facts(fit: Estimation) -> Facts:
 def ranking_facts(ranking: Ranking, average: PosteriorEffects) -> Facts:
     """Describe a comparison."""
     first = ranking.fits[0]
+    spec = first.specification
     best = ranking.fits[ranking.probabilities.mean(axis=0).argmax()]
     return [
         *design_facts(average._design),
         ("Prior", _prior(first)),
-        ("Sampler", f"{first.specification.sampling.draws:,} draws for each, seed {first.specification.seed}"),
+        (
+            "Sampler",
+            f"{spec.sampling.draws:,} draws for each, seed {spec.seed}",
+        ),
         ("Best", best.name),
         ("Effects", f"averaged over {len(ranking.fits)} specifications by their probabilities"),
     ]
@@ -114,9 +130,12 @@ def ranking_facts(ranking: Ranking, average: PosteriorEffects) -> Facts:
 def design_facts(design: Design) -> Facts:
     """Describe the panel."""
     layout, sizes = design.layout, design.sizes
-    span = f"{len(layout.periods)} periods ({label(layout.periods[0])} to {label(layout.periods[-1])})"
+    span = (
+        f"{len(layout.periods)} periods ({label(layout.periods[0])} to {label(layout.periods[-1])})"
+    )
     cohorts = ", ".join(
-        f"{label(cohort)} ({size:,})" for cohort, size in zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
+        f"{label(cohort)} ({size:,})"
+        for cohort, size in zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
     )
     return [
         ("Data", f"{layout.outcome} in {sizes.sum():,} units and {span}"),
@@ -150,7 +169,9 @@ def ranking_summary(ranking: Ranking) -> str:
 
 
 def _wrap(lead: str, text: str) -> str:
-    return textwrap.fill(text, 96, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False)
+    return textwrap.fill(
+        text, 96, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )
 
 
 def strata_names(layout: Layout) -> str:
@@ -177,6 +198,6 @@ def _pre_trends(effects: PosteriorEffects) -> str:
     except PanelError as reason:
         return f"not checked. {reason}"
     return (
-        f"zero in all {check.dimension} pseudo-ATTs has tail probability {check.tail_probability:.3f} "
-        "(a small value signals a pre-trend)"
+        f"zero in all {check.dimension} pseudo-ATTs has tail probability "
+        f"{check.tail_probability:.3f} (a small value signals a pre-trend)"
     )

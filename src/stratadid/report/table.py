@@ -11,6 +11,7 @@ import pandas as pd
 from stratadid.files import PathLike, write_text
 from stratadid.report.rendering import render
 
+TWIN_DIGITS = 7  # in the pipeline's CSV files; further digits would vary with the processor
 LONG_TABLE_ROWS = 45  # more than fit on a page
 IN_OUTCOME_UNITS = ("mean", "sd", "lower", "upper", "mcse_mean", "bias", "rmse", "score")
 DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "log_ml": 2, "log_ml_se": 2}
@@ -81,7 +82,7 @@ class Table:
 
 def number(value: float, decimals: int) -> str:
     """Format a number; a missing one is a dash, and zero has no sign."""
-    return "–" if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return "\N{EN DASH}" if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def label(value: object) -> str:
@@ -93,7 +94,9 @@ def label(value: object) -> str:
 
 def frame_table(name: str, caption: str, frame: pd.DataFrame, note: str = "") -> Table:
     """Lay out a result frame, with enough decimals for the outcome's unit of measure."""
-    numeric = [k for k in frame if frame[k].dtype.kind == "f" and k not in ("cohort", "period", "stratum")]
+    numeric = [
+        k for k in frame if frame[k].dtype.kind == "f" and k not in ("cohort", "period", "stratum")
+    ]
     spread = frame.filter(["sd", "mcse_mean", "rmse"]).to_numpy()
     typical = np.median(spread[spread > 0]) if (spread > 0).any() else 0.1
     scaled = max(0, math.ceil(2 - math.log10(typical) - 0.5))
@@ -118,9 +121,14 @@ def frame_table(name: str, caption: str, frame: pd.DataFrame, note: str = "") ->
 
 def write_csv(frame: pd.DataFrame, path: PathLike, digits: int | None = None) -> None:
     """Write a frame so that a spreadsheet cannot take a label for a formula."""
-    text = {name: frame[name].map(_inert) for name in frame if frame[name].dtype.kind not in "biufM"}
+    text = {
+        name: frame[name].map(_inert) for name in frame if frame[name].dtype.kind not in "biufM"
+    }
     float_format = None if digits is None else f"%.{digits}g"
-    write_text(path, frame.assign(**text).to_csv(index=False, float_format=float_format, lineterminator="\n"))
+    write_text(
+        path,
+        frame.assign(**text).to_csv(index=False, float_format=float_format, lineterminator="\n"),
+    )
 
 
 def _inert(value: object) -> object:

@@ -21,7 +21,11 @@ class Target(NamedTuple):
     most: float = float("inf")
 
 
-SMALL_CELLS = (Target("rmse_ratio", most=0.85), Target("score_ratio", most=0.85), Target("coverage", 0.92, 0.975))
+SMALL_CELLS = (
+    Target("rmse_ratio", most=0.85),
+    Target("score_ratio", most=0.85),
+    Target("coverage", 0.92, 0.975),
+)
 TARGETS = {
     "five_per_cell": SMALL_CELLS,
     "ten_per_cell": SMALL_CELLS,
@@ -32,7 +36,11 @@ TARGETS = {
 
 
 def placebo_batch(
-    pool: Panel, design: Mapping[str, Any], replications: Iterable[int], settings: Settings, seed: Seed
+    pool: Panel,
+    design: Mapping[str, Any],
+    replications: Iterable[int],
+    settings: Settings,
+    seed: Seed,
 ) -> pd.DataFrame:
     """Run a scenario on real noise."""
     assignment = Assignment(tuple(design["treated"]), design.get("responders", 1.0))
@@ -41,13 +49,19 @@ def placebo_batch(
 
 
 def gaussian_batch(
-    process: Process, design: Mapping[str, Any], replications: Iterable[int], settings: Settings, seed: Seed
+    process: Process,
+    design: Mapping[str, Any],
+    replications: Iterable[int],
+    settings: Settings,
+    seed: Seed,
 ) -> pd.DataFrame:
     """Run a scenario on the paper's own generating process."""
     if "treated_noise" in design:
         process = process.with_treated_noise(design["treated_noise"])
     scenario = Scenario("calibration", design["n"], design["G"], pre_pt=0)
-    return compare_methods(simulated_trials(process, scenario, replications, seed), settings, clustered=False)
+    return compare_methods(
+        simulated_trials(process, scenario, replications, seed), settings, clustered=False
+    )
 
 
 def judge(summary: pd.DataFrame) -> pd.DataFrame:

@@ -60,13 +60,18 @@ def _cohort_strata(row: Mapping[str, Any]) -> Iterator[Cell]:
         statistic, _, stratum = key.partition("_")
         if stratum:
             decimals = 0 if statistic == "count" else 1
-            yield Cell(str(row["s"]), f"g={stratum}: {statistic.title()}", statistic, value, decimals)
+            yield Cell(
+                str(row["s"]), f"g={stratum}: {statistic.title()}", statistic, value, decimals
+            )
         elif statistic in ("min", "mean", "max") and not np.isnan(value):
             yield Cell(str(row["s"]), f"Log population: {key.title()}", key, value, 4)
 
 
 def _application(row: Mapping[str, Any]) -> Iterator[Cell]:
-    name, group = att_name(row["s"], row["t"], row["stratum"]), specification_name(row["G"], row["pre_pt"])
+    name, group = (
+        att_name(row["s"], row["t"], row["stratum"]),
+        specification_name(row["G"], row["pre_pt"]),
+    )
     for key, heading in POSTERIOR.items():
         yield Cell(name, f"{group}: {heading}", key, row[key], 3, method="bdid")
     yield Cell("Log ML", f"{group}: Mean", "log_ml", row["log_ml"], 3, method="bdid")
@@ -84,7 +89,11 @@ def _sim1(row: Mapping[str, Any]) -> Iterator[Cell]:
     if row["scope"] == "att":
         name = att_name(row["cohort"], row["period"], row["stratum"])
         yield Cell(name, "True", "truth", row["truth"], 4)
-        headings = {"bias": f"{method}: Bias", "rmse": f"{method}: RMSE", "coverage": f"{method}: Cov."}
+        headings = {
+            "bias": f"{method}: Bias",
+            "rmse": f"{method}: RMSE",
+            "coverage": f"{method}: Cov.",
+        }
     else:
         name = method
         headings = {
@@ -101,14 +110,24 @@ def _sim1(row: Mapping[str, Any]) -> Iterator[Cell]:
 def _sim2(row: Mapping[str, Any]) -> Iterator[Cell]:
     single = row["scope"] == "att"
     name = att_name(row["cohort"], row["period"], row["stratum"]) if single else "Overall"
-    for key, group in {"bias": "Bias", "rmse": "RMSE", "sd": "Post. SD", "coverage": "Coverage"}.items():
+    for key, group in {
+        "bias": "Bias",
+        "rmse": "RMSE",
+        "sd": "Post. SD",
+        "coverage": "Coverage",
+    }.items():
         yield _simulated(name, f"{group}: n={row['n']}", row, key, 3)
 
 
 def _sim3(row: Mapping[str, Any]) -> Iterator[Cell]:
     truth = specification_name(row["G"], row["pre_pt"])
     name = f"{truth} | {specification_name(row['model_G'], row['model_pre_pt'])}"
-    headings = {"log_ml": "Avg. log ML", "log_ml_sd": "SD log ML", "wins": "Wins", "win_share": "Win share"}
+    headings = {
+        "log_ml": "Avg. log ML",
+        "log_ml_sd": "SD log ML",
+        "wins": "Wins",
+        "win_share": "Win share",
+    }
     for key, column in headings.items():
         yield _simulated(name, column, row, key, 0 if key == "wins" else 2)
 

@@ -64,7 +64,7 @@ def _summarise(group: pd.DataFrame) -> dict[str, float]:
 
 
 def _mean(values: Floats, seen: Floats) -> tuple[Floats, Floats]:
-    """Return the mean of each ATT that was ever estimated, and each replication's influence on it."""
+    """Return the mean of each ATT ever estimated, and each replication's influence on it."""
     values, seen = values[:, seen.any(axis=0)], seen[:, seen.any(axis=0)]
     count = seen.sum(axis=0)
     mean = np.where(seen, values, 0).sum(axis=0) / count
@@ -114,7 +114,9 @@ def simulation_table(trials: pd.DataFrame) -> pd.DataFrame:
     design = ["study", "n", "G", "pre_pt", "method"]
     each = performance(trials, [*design, *ATT]).drop(columns=["max_bias", "max_bias_se"])
     overall = performance(trials, design).drop(columns="truth")
-    table = pd.concat([each.assign(scope="att"), overall.assign(scope="overall")], ignore_index=True)
+    table = pd.concat(
+        [each.assign(scope="att"), overall.assign(scope="overall")], ignore_index=True
+    )
     return table.drop(columns=["warned", "warned_se"]).astype(dict.fromkeys(ATT, "Int64"))
 
 
@@ -130,5 +132,8 @@ def placebo_performance(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.Data
     table = performance(trials, [*keys, "method"]).drop(columns=["max_bias", "max_bias_se"])
     table = table.iloc[table.groupby(keys, sort=False).ngroup().argsort(kind="stable")]
     baseline = table[keys].merge(table.query("method == 'cs_split'"), how="left")
-    ratios = {f"{key}_ratio": table[key].to_numpy() / baseline[key].to_numpy() for key in ("rmse", "score")}
+    ratios = {
+        f"{key}_ratio": table[key].to_numpy() / baseline[key].to_numpy()
+        for key in ("rmse", "score")
+    }
     return table.assign(**ratios).reset_index(drop=True)

@@ -37,19 +37,23 @@ class Assignment:
     # Units in each cell or, if the panel has clusters, whole clusters in each cohort. One number
     # serves every cohort.
     treated: tuple[int, ...] = (5,)
-    # The share of treated units that respond, by 1 / share times the ATT. Below 1, effects are skewed.
+    # The share of treated units that respond, by ATT / share. Below 1, the effects are skewed.
     responders: float = 1.0
 
 
 def robust(panel: Panel, settings: Settings, seed: Seed) -> Floats:
     """The robust model, with the panel's clusters if it has any."""
-    return posterior_estimates(panel, estimate(panel, settings.pre_pt, None, settings.sampling, seed))
+    return posterior_estimates(
+        panel, estimate(panel, settings.pre_pt, None, settings.sampling, seed)
+    )
 
 
 def compare_methods(trials: Iterable[Trial], settings: Settings, clustered: bool) -> pd.DataFrame:
     """Run the paper's model, the robust one and CS-split on each trial."""
     methods: dict[str, Estimator] = {"bdid": bdid, "robust": robust, "cs_split": cs_split}
-    return run_trials(trials, methods | ({"cs_clustered": cs_clustered} if clustered else {}), settings)
+    return run_trials(
+        trials, methods | ({"cs_clustered": cs_clustered} if clustered else {}), settings
+    )
 
 
 def untreated_pool(panel: Panel, n_strata: int | None, cuts: Sequence[float] | None) -> Panel:
@@ -64,7 +68,7 @@ def untreated_pool(panel: Panel, n_strata: int | None, cuts: Sequence[float] | N
 
 
 def known_effects(pool: Panel) -> Floats:
-    """Return ATTs that fall each period by half a noise SD in stratum 1, a quarter in 2, and so on."""
+    """Return ATTs that fall each period by sqrt(v) / (2 g), with v the noise variance."""
     exposure = np.cumsum(treated_periods(pool.layout), axis=2)
     rank = np.arange(1, len(pool.layout.strata) + 1)[:, None]
     return -np.sqrt(noise_variance(pool)) * exposure / (2 * rank)
@@ -88,7 +92,9 @@ def placebo_trials(
 def _treated_counts(pool: Panel, assignment: Assignment) -> Ints:
     cohorts = len(pool.layout.starts)
     if len(assignment.treated) not in (1, cohorts) or min(assignment.treated) < 1:
-        raise PanelError(f"per_cell= takes one positive number, or one for each of {cohorts} cohorts.")
+        raise PanelError(
+            f"per_cell= takes one positive number, or one for each of {cohorts} cohorts."
+        )
     counts = np.broadcast_to(assignment.treated, cohorts)
     if pool.cluster is None:
         available, what = pool.sizes[0].min(), "units in the smallest stratum"
@@ -97,14 +103,16 @@ def _treated_counts(pool: Panel, assignment: Assignment) -> Ints:
     if available < counts.sum() + LEAST_CONTROLS:
         raise PanelError(
             f"A placebo with {cohorts} false cohorts needs {counts.sum() + LEAST_CONTROLS} "
-            f"never-treated {what}, and there are {available}. Lower per_cell=, or use fewer strata."
+            f"never-treated {what}, and there are {available}. Lower per_cell=."
         )
     return counts
 
 
 def _false_cohorts(pool: Panel, counts: Ints, rng: Generator) -> Ints:
     def deal(size: int) -> Ints:
-        return rng.permutation(np.repeat(np.arange(len(counts) + 1), [size - counts.sum(), *counts]))
+        return rng.permutation(
+            np.repeat(np.arange(len(counts) + 1), [size - counts.sum(), *counts])
+        )
 
     if pool.cluster is not None:
         return deal(pool.cluster.max() + 1)[pool.cluster]

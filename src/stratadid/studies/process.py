@@ -63,7 +63,7 @@ def calibrate(
     stratum_multipliers: Sequence[float],
     true_atts: Sequence[Sequence[float]],
 ) -> Process:
-    """Take the posterior means of a fit with G = 1, and set delta after adoption to the design's."""
+    """Take the posterior means of a fit with G = 1, but delta after adoption from the design."""
     starts, periods = panel.layout.starts, len(panel.layout.periods)
     lengths = [periods - start for start in starts]
     if [len(atts) for atts in true_atts] != lengths:
@@ -71,13 +71,17 @@ def calibrate(
     if len(cohort_probabilities) != len(starts) + 1 or not np.isclose(sum(cohort_probabilities), 1):
         raise PanelError(f"cohort_probabilities must be {len(starts) + 1} numbers that sum to 1.")
     if panel.covariates.shape[1] != 1:
-        raise PanelError("The simulations have one covariate, so the application must have one too.")
+        raise PanelError(
+            "The simulations have one covariate, so the application must have one too."
+        )
     increments = posterior.increments.mean(axis=(0, 1))[:, 0]
     for s, (start, atts) in enumerate(zip(starts, true_atts, strict=True)):
         increments[s + 1, start - 1 :] = np.diff([0, *atts])
     w = panel.covariates[:, 0]
     reach = np.sqrt(3) * w.std(ddof=1)  # gives the uniform the covariate's mean and variance
-    phi, sigma2, d = (posterior.parameter(name).mean(axis=(0, 1)) for name in ("phi", "sigma2", "D"))
+    phi, sigma2, d = (
+        posterior.parameter(name).mean(axis=(0, 1)) for name in ("phi", "sigma2", "D")
+    )
     return Process(
         starts=starts,
         cohort_probabilities=np.array(cohort_probabilities, dtype=float),

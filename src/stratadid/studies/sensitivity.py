@@ -8,27 +8,27 @@ import pandas as pd
 from stratadid.effects.array import att_array, design_of
 from stratadid.effects.estimands import single_atts
 from stratadid.effects.intervals import LEVEL, credible_intervals
-from stratadid.model.chains import Sampling
 from stratadid.model.gaussian.estimate import draw_split, train_and_estimate
-from stratadid.model.gaussian.prior import FixedPrior, TrainingPrior
 from stratadid.panel.container import Panel
 from stratadid.seeds import Seed
+from stratadid.studies.trials import Settings
 
 
 def fit_grid(
     panels: Sequence[Panel],
     pre_pts: Sequence[int],
-    prior: TrainingPrior | FixedPrior,
-    sampling: Sampling,
+    settings: Settings,
     seed: Seed,
 ) -> pd.DataFrame:
     """Fit every specification on one split. Each row has an ATT and its specification's log ML."""
-    training, tables = draw_split(panels, prior, seed), []
+    training, tables = draw_split(panels, settings.prior, seed), []
     for panel in panels:
         design = design_of(panel)
         rows = single_atts(design, pre_periods=False).rows
         for pre_pt in pre_pts:
-            posterior = train_and_estimate(panel, training, bool(pre_pt), prior, sampling, seed)
+            posterior = train_and_estimate(
+                panel, training, bool(pre_pt), settings.prior, settings.sampling, seed
+            )
             assert posterior.evidence is not None
             draws = att_array(posterior.increments, panel.layout)[:, :, *design.entries()]
             columns = credible_intervals(draws.reshape(-1, len(rows)), LEVEL)._asdict() | {
@@ -44,13 +44,12 @@ def over_splits(
     panels: Sequence[Panel],
     pre_pts: Sequence[int],
     splits: Iterable[int],
-    prior: TrainingPrior | FixedPrior,
-    sampling: Sampling,
+    settings: Settings,
     seed: Seed,
 ) -> pd.DataFrame:
     """Repeat the application on other training splits."""
     tables = [
-        fit_grid(panels, pre_pts, prior, sampling, seed.at("other split", split)).assign(split=split)
+        fit_grid(panels, pre_pts, settings, seed.at("other split", split)).assign(split=split)
         for split in splits
     ]
     return pd.concat(tables, ignore_index=True)
@@ -60,15 +59,15 @@ def over_prior_constants(
     panels: Sequence[Panel],
     pre_pts: Sequence[int],
     factors: Mapping[str, Sequence[float]],
-    prior: TrainingPrior,
-    sampling: Sampling,
+    settings: Settings,
     seed: Seed,
 ) -> pd.DataFrame:
     """Repeat the application on its own split, multiplying one constant of the prior at a time."""
     tables = []
     for constant, multiples in factors.items():
         for factor in sorted({1.0, *map(float, multiples)}):
-            value = getattr(prior, constant) * factor
-            table = fit_grid(panels, pre_pts, replace(prior, **{constant: value}), sampling, seed)
+            value = getattr(settings.prior, constant) * factor
+            changed = replace(settings, prior=replace(settings.prior, **{constant: value}))
+            table = fit_grid(panels, pre_pts, changed, seed)
             tables.append(table.assign(constant=constant, factor=factor, value=value))
     return pd.concat(tables, ignore_index=True)

@@ -54,7 +54,11 @@ def simulated_trials(
 
 
 def estimation_batch(
-    process: Process, scenario: Scenario, replications: Iterable[int], settings: Settings, seed: Seed
+    process: Process,
+    scenario: Scenario,
+    replications: Iterable[int],
+    settings: Settings,
+    seed: Seed,
 ) -> pd.DataFrame:
     """Run replications of simulation 1 or 2. BDID is given the true G and prePT."""
     trials = simulated_trials(process, scenario, replications, seed)

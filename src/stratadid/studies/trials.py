@@ -1,12 +1,13 @@
 """Run several estimators on a panel whose ATTs are known, and keep one row for each estimate."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from stratadid.analysis.specification import prior_from_config
 from stratadid.arrays import Floats
 from stratadid.baselines.callaway_santanna import SplitEstimator
 from stratadid.effects.array import att_array, design_of, treated_periods
@@ -31,6 +32,12 @@ class Settings:
     sampling: Sampling = field(default_factory=Sampling)
     pre_pt: bool = False
     bootstrap: int = 0  # multiplier draws for Callaway-Sant'Anna; 0 for analytic errors
+
+
+def settings_from_config(values: Mapping[str, Any]) -> Settings:
+    """Build settings from config values."""
+    prior, sampling = prior_from_config(values["prior"]), Sampling(**values["sampler"])
+    return Settings(prior, sampling, bootstrap=values.get("bootstrap", 0))
 
 
 class Trial(NamedTuple):
@@ -118,7 +125,11 @@ def _frame(
     g, s, t = np.nonzero(treated.transpose(1, 0, 2))
     replication, method, failed = (np.repeat(column, len(s)) for column in zip(*keys, strict=True))
     fields = {name: values[:, k, s, g, t].ravel() for k, name in enumerate(FIELDS)}
-    axes = {"cohort": (layout.cohorts, s), "period": (layout.periods, t), "stratum": (layout.strata, g)}
+    axes = {
+        "cohort": (layout.cohorts, s),
+        "period": (layout.periods, t),
+        "stratum": (layout.strata, g),
+    }
     labels = {name: [names[i] for i in index] * len(keys) for name, (names, index) in axes.items()}
     status = np.where(failed, "failed", np.where(np.isnan(fields["estimate"]), "empty", "ok"))
     truth = truths[:, s, g, t].ravel()

@@ -35,7 +35,9 @@ def build_prior(
     """Return the hyperparameters that the user's choice of prior leads to."""
     if isinstance(prior, FixedPrior):
         return fixed_hyperparameters(panel, pre_pt, prior)
-    return train_prior(panel, training, pre_pt, prior, seed.at(len(panel.layout.strata), int(pre_pt)))
+    return train_prior(
+        panel, training, pre_pt, prior, seed.at(len(panel.layout.strata), int(pre_pt))
+    )
 
 
 def estimate(

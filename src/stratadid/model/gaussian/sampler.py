@@ -34,7 +34,9 @@ def sample(data: Statistics, prior: Hyperparameters, sampling: Sampling, seed: S
 
     def start_chain(chain: int, rng: Generator) -> Advance:
         state, kept = initial_state(data, prior, rng), Draws(*(array[chain] for array in draws))
-        return lambda start, stop: advance(data, steps_prior, state, scratch, kept, start, stop, rng)
+        return lambda start, stop: advance(
+            data, steps_prior, state, scratch, kept, start, stop, rng
+        )
 
     operations = data.sizes.size * (data.outcomes.shape[1] + 4) ** 3
     run_chains(start_chain, sampling, seed, operations)

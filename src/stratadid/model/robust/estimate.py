@@ -32,7 +32,9 @@ def estimate(
     notes = _cluster_notes(panel, data)
     _, strata, periods = panel.layout.shape
     first, variance = first_free(panel.layout, pre_pt), _increment_variance(data)
-    draws = sample(data, build_prior(first, strata, periods - 1, variance, df is None), df, sampling, seed)
+    draws = sample(
+        data, build_prior(first, strata, periods - 1, variance, df is None), df, sampling, seed
+    )
     weights = np.empty(len(data.unit))
     weights[data.unit] = draws.weight_sums.mean(axis=0) / sampling.per_chain
     np.multiply(draws.increments, scale, out=draws.increments)

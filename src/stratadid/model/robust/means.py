@@ -45,4 +45,6 @@ def cell_likelihoods(data: Data, state: State, scratch: Scratch) -> None:
         common = state.shocks[COMMON, data.owner[COMMON, j]]
         add_scaled(cells.precision[s, g], precision, 1.0)
         for t in range(len(precision)):
-            cells.shift[s, g, t] += dot(precision[t], scratch.group_mean[j]) - dot(precision[t], common)
+            cells.shift[s, g, t] += dot(precision[t], scratch.group_mean[j]) - dot(
+                precision[t], common
+            )

@@ -18,7 +18,9 @@ def draw_missing(data: Data, state: State, scratch: Scratch, rng: Generator) -> 
         precision, rho = state.precision[data.stratum[j]], state.cohort_precision[data.cohort[j]]
         for i in range(data.bounds[j], data.bounds[j + 1]):
             if data.incomplete[i]:
-                _draw_unit(data, i, state.differences[i], precision, rho * state.weights[i], scratch, rng)
+                _draw_unit(
+                    data, i, state.differences[i], precision, rho * state.weights[i], scratch, rng
+                )
 
 
 @routine
@@ -61,7 +63,7 @@ def _draw_unit(
 
 @routine
 def _level_entry(precision: Floats, t: int, step: int) -> float:
-    """Return entry (t, step) of Delta' precision, with Delta the differencing matrix; 0 outside it."""
+    """Return entry (t, step) of Delta' precision, or 0 outside it. Delta takes differences."""
     size = len(precision)
     if step < 0 or step >= size:
         return 0.0

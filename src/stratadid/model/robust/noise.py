@@ -33,10 +33,10 @@ from stratadid.model.robust.state import Scratch, State, expected_differences
 def draw_covariances(
     data: Data, prior: Prior, state: State, scratch: Scratch, rng: Generator
 ) -> None:
-    """Draw each Sigma_g^-1 ~ Wishart(m, (m Psi_g)^-1), after Psi_g and m with Sigma_g integrated out.
+    """Draw Psi_g and m with Sigma_g integrated out, and then Sigma_g.
 
-    Psi_g has three parameters at any T. So where periods outnumber units, Sigma_g falls back on a
-    structure that those units can still estimate.
+    The prior is Sigma_g^-1 ~ Wishart(m, (m Psi_g)^-1), and Psi_g has three parameters at any T. So
+    where periods outnumber units, Sigma_g falls back on a structure that they can still estimate.
     """
     _sum_scatter(data, state, scratch)
     periods, rate, root = data.outcomes.shape[1], scratch.matrices[0], scratch.matrices[1]

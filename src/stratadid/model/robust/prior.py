@@ -35,7 +35,7 @@ def build_prior(first: Ints, strata: int, steps: int, variance: float, estimate_
 
 
 def covariance_shapes(steps: int) -> Floats:
-    """Return the covariances of the differences of white noise, a random walk and a linear trend."""
+    """Return the covariances of differenced white noise, random walk and linear trend."""
     identity = np.eye(steps)
     white = identity - (np.eye(steps, k=1) + np.eye(steps, k=-1)) / 2
     return np.array([white, identity, 1 + 1e-6 * identity])  # the last is kept invertible

@@ -65,7 +65,9 @@ def sweep(data: Data, prior: Prior, state: State, scratch: Scratch, rng: Generat
     """Update every parameter once. A step that integrates one out comes just before its draw."""
     summarise_groups(data, prior, state, scratch)
     cell_likelihoods(data, state, scratch)
-    draw_increments(prior.increments, prior.first, data.order, scratch.increments, state.increments, rng)
+    draw_increments(
+        prior.increments, prior.first, data.order, scratch.increments, state.increments, rng
+    )
     for level in range(2):
         if data.shock_counts[level]:
             draw_shock_variances(data, prior, level, state, scratch, rng)

@@ -127,7 +127,9 @@ def _add_groups(data: Data, level: int, shock: int, j: int, state: State, scratc
         if level == COMMON:
             add_factor(scratch.system, scratch.group_precision[j], gap, 1.0)
         else:
-            add_factor(scratch.system, state.precision[data.stratum[j]], gap, scratch.group_weight[j])
+            add_factor(
+                scratch.system, state.precision[data.stratum[j]], gap, scratch.group_weight[j]
+            )
         j += 1
     return j
 

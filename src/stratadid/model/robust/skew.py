@@ -23,8 +23,8 @@ def skew_notes(panel: Panel, weights: Floats, df: float) -> tuple[Note, ...]:
         gap, se = mean_less_location(panel, weights, df, g)
         if abs(gap) > critical * se:
             text = (
-                f"In stratum {label}, the overall effect based on means differs from the robust one "
-                f"by {gap:+.3g} (s.e. {se:.2g}). If effects are skewed, the robust estimate is the "
+                f"In stratum {label}, the overall effect based on means differs from the robust "
+                f"one by {gap:+.3g} (s.e. {se:.2g}). If effects are skewed, the robust one is the "
                 "typical effect and not the average: report a mean-based estimate beside it."
             )
             notes.append(Note("skew", text, warn=True))

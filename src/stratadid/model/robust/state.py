@@ -63,7 +63,9 @@ def initial_state(data: Data, cohorts: int, df: float | None, rng: Generator) ->
         pooled_variance=np.ones(1),
         precision=identity / variance,
         covariance=identity * variance,
-        structure=np.tile(np.log([variance / 2, variance / 4, variance / 16, periods]), (strata, 1)),
+        structure=np.tile(
+            np.log([variance / 2, variance / 4, variance / 16, periods]), (strata, 1)
+        ),
         shocks=np.zeros((2, groups, periods - 1)),
         shock_structure=rng.normal(-4, 1, size=(2, 3)),
     )

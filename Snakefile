@@ -1,0 +1,33 @@
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+configfile: f"{workflow.basedir}/config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/analysis.smk"
+
+
+if STUDY:
+
+    include: "workflow/rules/study.smk"
+
+else:
+
+    include: "workflow/rules/data.smk"
+    include: "workflow/rules/application.smk"
+    include: "workflow/rules/simulations.smk"
+    include: "workflow/rules/robust.smk"
+    include: "workflow/rules/audit.smk"
+    include: "workflow/rules/documents.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        TARGETS,

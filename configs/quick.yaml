@@ -1,0 +1,20 @@
+# A first look: every table and figure, from few replications.
+#     snakemake --cores all --configfile configs/quick.yaml
+results: results-quick
+application:
+  sampler: { draws: 4000 }
+  bootstrap: 1000
+simulations:
+  sampler: { draws: 1000 }
+  sim1: { replications: 20 }
+  sim2: { replications: 20 }
+  sim3a: { replications: 5 }
+  sim3b: { replications: 5 }
+audit:
+  splits: { replications: 20 }
+  power: { G: [1], scales: [0, 2, 6], replications: 10 }
+robust:
+  sampler: { draws: 2000 }
+calibration:
+  replications: 10
+  sampler: { draws: 500 }

@@ -1,0 +1,118 @@
+# Names and helper functions for the other rule files.
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+# Jobs run the library in this checkout, which is the code that rules list as their input.
+ROOT = Path(workflow.basedir)
+SEARCH_PATH = [str(ROOT / "src"), str(ROOT / "workflow")]
+sys.path[:0] = SEARCH_PATH
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*SEARCH_PATH, os.getenv("PYTHONPATH")]))
+
+from stratadid.analysis.grid import stratifications
+from support import configuration, dependencies
+
+configuration.check(config)
+
+STUDY = config.get("study")
+ANALYSIS = STUDY or config["application"]
+OUT = Path(STUDY["output"] if STUDY else config["results"]).as_posix()
+WORK = f"{OUT}/work" if STUDY else f"{OUT}/application"
+DATA = STUDY["file"] if STUDY else f"{OUT}/data/mpdta.csv"
+MODEL = ANALYSIS.get("model", "paper")
+GRID = stratifications(ANALYSIS.get("strata"), ANALYSIS.get("n_strata"), ANALYSIS.get("cuts"))
+PRE_PT = [int(choice) for choice in ANALYSIS.get("pre_pt", [0, 1])]
+FIT = WORK + "/fits/{strata}_prePT{pre_pt}.parquet"
+FITS = expand(FIT, strata=GRID, pre_pt=PRE_PT)
+ENVIRONMENT = str(ROOT / "environment.yml")
+SEED = config["seed"]
+
+# Only the chosen kind of prior is a parameter of jobs, so that editing the other reruns nothing.
+_prior = STUDY.get("prior", {}) if STUDY else config["prior"]
+_kind = _prior.get("kind", "training")
+PRIOR = {"kind": _kind, _kind: _prior.get(_kind, {})}
+
+
+wildcard_constraints:
+    strata=r"G\d+|cuts|categories",
+    pre_pt="[01]",
+    n=r"\d+",
+    G=r"\d+",
+    first=r"\d+",
+    last=r"\d+",
+
+
+def library(script, *resources):
+    """List the modules that a script imports, and other files of the package that it reads."""
+    files = [*dependencies.library_files(script), *(dependencies.PACKAGE / r for r in resources)]
+    return [os.path.relpath(path) for path in files]
+
+
+def compiled(model):
+    """Wait for a sampler to be compiled, without rerunning just because it was."""
+    return ancient(f"{OUT}/compiled/{model}.txt")
+
+
+def pick(section, *keys):
+    """Keep the keys that a rule uses, so that editing any other does not rerun it."""
+    return {key: section[key] for key in keys if key in section}
+
+
+def listed(value):
+    return value if isinstance(value, list) else [value]
+
+
+def batches(pattern, section, **wildcards):
+    """Name a study's batch files by their replications, so that more replications add files."""
+    total, size = section["replications"], section["batch_size"]
+    spans = [(first, min(first + size - 1, total)) for first in range(1, total + 1, size)]
+    designs = expand(pattern, allow_missing=True, **wildcards)
+    return [name.format(first=first, last=last) for name in designs for first, last in spans]
+
+
+def study_batches(study, **only):
+    """List the batches of a simulation study, or of those of its designs with the given values."""
+    section = config["simulations"][study]
+    design = {key: [int(x) for x in listed(section[key])] for key in ("n", "G", "pre_pt")}
+    return batches(SIMULATION_BATCH, section, study=study, **(design | only))
+
+
+def stratification(wildcards):
+    """Return the arguments of `stratify`. Quantile strata are available outside the grid too."""
+    return GRID.get(wildcards.strata) or (
+        {"n_strata": int(wildcards.strata[1:])} if wildcards.strata[0] == "G" else {}
+    )
+
+
+def table_files(name):
+    """Declare a table and its CSV twin."""
+    return {
+        "tex": f"{OUT}/tables/{name}.tex",
+        "csv": report(f"{OUT}/tables/{name}.csv", category="Tables"),
+    }
+
+
+def figure_files(name):
+    """Declare a figure for print and for the screen."""
+    return {
+        "pdf": f"{OUT}/figures/{name}.pdf",
+        "png": report(f"{OUT}/figures/{name}.png", category="Figures"),
+    }
+
+
+def log_file(name):
+    return f"{OUT}/logs/{name}.log"
+
+
+COLUMNS = pick(
+    ANALYSIS,
+    *("outcome", "unit", "time", "first_treated", "treated", "covariates", "strata", "cluster"),
+    *("never_treated", "control", "day_first"),
+)
+TABLE_TEMPLATE = "report/templates/table.tex.j2"
+PLOT_STYLE = "report/style.mplstyle"
+PAGE_TEMPLATES = [
+    f"report/templates/{name}" for name in ("page.html.j2", "page.css", "parts.html.j2")
+]

@@ -1,0 +1,132 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The config of the stratadid workflow. docs/config.md explains each key.
+
+$defs:
+  text: &text { type: string, minLength: 1 }
+  texts: &texts { type: array, items: *text, uniqueItems: true }
+  count: &count { type: integer, minimum: 1 }
+  counts: &counts { type: array, items: *count, minItems: 1, uniqueItems: true }
+  positive: &positive { type: number, exclusiveMinimum: 0 }
+  positives: &positives { type: array, items: *positive, minItems: 1 }
+  numbers: &numbers { type: array, items: { type: number }, minItems: 1 }
+  flag: &flag { type: [integer, boolean], enum: [0, 1, false, true] }
+  flags: &flags { type: array, items: *flag, minItems: 1, uniqueItems: true }
+  section: &section { type: object, additionalProperties: false }
+  batches: &batches
+    replications: { type: integer, minimum: 2 }
+    batch_size: *count
+  sampler: &sampler
+    <<: *section
+    properties: { draws: *count, chains: *count, warmup: { type: integer, minimum: 0 } }
+  training: &training
+    share: { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1 }
+    increment_scale: *positive
+    variance_scale: *positive
+    inflation: *positive
+  prior: &prior
+    kind: { enum: [training, fixed] }
+    training: { <<: *section, properties: *training }
+    fixed: { <<: *section, properties: { variance: *positive, a: *positive, b: *positive } }
+  analysis: &analysis
+    outcome: *text
+    unit: { type: [string, array], items: *text }
+    time: *text
+    first_treated: *text
+    covariates: *texts
+    strata: *text
+    n_strata: *counts
+    pre_pt: *flags
+    sampler: *sampler
+
+<<: *section
+properties:
+  format_version: { const: 1 }
+  results: *text
+  seed: { type: integer, minimum: 0 }
+  data:
+    <<: *section
+    properties:
+      source: { enum: [bundled, download] }
+      url: *text
+      sha256: { type: string, pattern: "^[0-9a-f]{64}$" }
+      attempts: *count
+  prior: { <<: *section, properties: *prior }
+  application:
+    <<: *section
+    properties: { <<: *analysis, bootstrap: { type: integer, minimum: 100 } }
+  simulations:
+    <<: *section
+    properties:
+      process:
+        <<: *section
+        properties:
+          cohort_probabilities: *positives
+          stratum_multipliers: *numbers
+          true_atts: { type: array, items: *numbers }
+      sampler: *sampler
+      bootstrap: { type: integer, minimum: 0 }
+      sim1: { <<: *section, properties: { <<: *batches, n: *counts, G: *count, pre_pt: *flag } }
+      sim2: { <<: *section, properties: { <<: *batches, n: *counts, G: *count, pre_pt: *flags } }
+      sim3a: &selection
+        <<: *section
+        properties: { <<: *batches, n: *count, G: *counts, pre_pt: *flags }
+      sim3b: *selection
+  audit:
+    <<: *section
+    properties:
+      splits: { <<: *section, properties: *batches }
+      prior_factors:
+        <<: *section
+        properties: { increment_scale: *positives, variance_scale: *positives, inflation: *positives }
+      power: { <<: *section, properties: { <<: *batches, n: *count, G: *counts, scales: *numbers } }
+  robust: { <<: *section, properties: { sampler: *sampler } }
+  calibration:
+    <<: *section
+    properties:
+      <<: *batches
+      sampler: *sampler
+      n_strata: *count
+      scenarios: { <<: *texts, minItems: 1 }
+      designs:
+        type: object
+        propertyNames: { pattern: "^\\w+$" }
+        additionalProperties:
+          <<: *section
+          oneOf: [{ required: [treated] }, { required: [n, G] }]
+          dependentRequired: { by_state: [treated], responders: [treated], treated_noise: [n] }
+          properties:
+            treated: { type: array, items: *count, minItems: 1 }
+            by_state: { type: boolean }
+            responders: { type: number, exclusiveMinimum: 0, maximum: 1 }
+            n: *count
+            G: *count
+            treated_noise: *positive
+  study:
+    <<: *section
+    required: [file, output, outcome, unit, time]
+    properties:
+      <<: *analysis
+      file: *text
+      output: *text
+      read:
+        <<: *section
+        properties:
+          encoding: *text
+          separator: *text
+          decimal: *text
+          sheet: { type: [string, integer] }
+          name: *text
+      treated: *text
+      cluster: *text
+      never_treated: { type: [string, number] }
+      control: { enum: [never, last_cohort] }
+      day_first: { type: boolean }
+      cuts: *numbers
+      model: { enum: [paper, robust] }
+      df: *positive
+      window: { type: array, items: { type: integer }, minItems: 2, maxItems: 2 }
+      prior:
+        <<: *section
+        properties:
+          <<: *prior
+          training: { <<: *section, properties: { <<: *training, splits: *count } }

@@ -1,0 +1,12 @@
+"""Set the simulations' true parameters."""
+
+from stratadid import records
+from stratadid.analysis.estimation import Estimation
+from stratadid.panel.container import Panel
+from stratadid.studies.process import calibrate
+from support.job import begin
+
+begin(snakemake)
+panel = records.load(Panel, snakemake.input.panel)
+fit = records.load(Estimation, snakemake.input.fit)
+records.save(calibrate(panel, fit.runs[0], **snakemake.params.design), snakemake.output[0])

@@ -1,0 +1,11 @@
+"""Draw Figure 1."""
+
+from stratadid import records
+from stratadid.analysis.estimation import Estimation
+from stratadid.report.figures import save_figure
+from stratadid.report.plots import application_plot
+from support.job import begin
+
+begin(snakemake)
+effects = [records.load(Estimation, path).effects for path in snakemake.input.fits]
+save_figure(application_plot(*effects), *snakemake.output)

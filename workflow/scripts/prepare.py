@@ -1,0 +1,10 @@
+"""Turn the county data into a panel."""
+
+from stratadid import records
+from stratadid.analysis.panels import panel_for
+from stratadid.data import read_canonical
+from support.job import begin
+
+begin(snakemake)
+panel = panel_for("paper", read_canonical(snakemake.input.data), snakemake.params.columns)
+records.save(panel, snakemake.output[0])

@@ -1,0 +1,19 @@
+"""Run one batch of a simulation study."""
+
+from stratadid import records
+from stratadid.seeds import Seed
+from stratadid.studies.process import Process
+from stratadid.studies.simulations import ESTIMATORS, Scenario, estimation_batch, selection_batch
+from stratadid.studies.trials import settings_from_config
+from support.job import begin, replications
+
+begin(snakemake)
+design, params = snakemake.wildcards, snakemake.params
+process = records.load(Process, snakemake.input.process)
+scenario = Scenario(design.study, int(design.n), int(design.G), int(design.pre_pt))
+work = replications(design), settings_from_config(params), Seed(params.seed)
+if design.study in ESTIMATORS:
+    batch = estimation_batch(process, scenario, *work)
+else:
+    batch = selection_batch(process, scenario, params.candidates or [scenario.G], *work)
+records.save_frame(batch, snakemake.output[0])

@@ -1,0 +1,11 @@
+"""Gather the overall rows of simulations 1 and 2."""
+
+import pandas as pd
+
+from stratadid.report.table import TWIN_DIGITS, write_csv
+from stratadid.studies.performance import overall_rows
+from support.job import begin
+
+begin(snakemake)
+tables = [pd.read_csv(path) for path in snakemake.input.tables]
+write_csv(overall_rows(tables), snakemake.output[0], TWIN_DIGITS)

@@ -1,0 +1,11 @@
+"""Draw the training units."""
+
+from stratadid import records
+from stratadid.analysis.specification import specification_from_config
+from stratadid.analysis.splits import draw_splits
+from stratadid.panel.container import Panel
+from support.job import begin
+
+begin(snakemake)
+panels = [records.load(Panel, path) for path in snakemake.input.panels]
+records.save(draw_splits(panels, specification_from_config(snakemake.params)), snakemake.output[0])

@@ -1,0 +1,10 @@
+"""Divide a panel into strata."""
+
+from stratadid import records
+from stratadid.panel.container import Panel
+from stratadid.panel.stratify import stratify
+from support.job import begin
+
+begin(snakemake)
+panel = records.load(Panel, snakemake.input.panel)
+records.save(stratify(panel, **snakemake.params.options), snakemake.output[0])

@@ -1,0 +1,15 @@
+"""Write Table 4."""
+
+from stratadid import records
+from stratadid.analysis.estimation import Estimation
+from stratadid.report.paper_tables import write_paper_table
+from stratadid.studies.exhibits import application
+from support.job import begin
+
+begin(snakemake)
+fits = [records.load(Estimation, path) for path in snakemake.input.fits]
+fits.sort(key=lambda fit: -len(fit.design.layout.strata))
+write_paper_table(application(fits), snakemake.output.csv, snakemake.output.tex)
+for fit in fits:
+    for note in fit.notes:
+        print(f"{fit.name}: {note.text}")

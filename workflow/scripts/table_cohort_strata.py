@@ -1,0 +1,11 @@
+"""Write Table 3."""
+
+from stratadid import records
+from stratadid.panel.container import Panel
+from stratadid.report.paper_tables import write_paper_table
+from stratadid.studies.exhibits import cohort_strata
+from support.job import begin
+
+begin(snakemake)
+twin = cohort_strata(records.load(Panel, snakemake.input.panel))
+write_paper_table(twin, snakemake.output.csv, snakemake.output.tex)

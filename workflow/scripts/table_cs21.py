@@ -1,0 +1,18 @@
+"""Write Table S5."""
+
+from stratadid import records
+from stratadid.baselines.callaway_santanna import SplitEstimator
+from stratadid.panel.container import Panel
+from stratadid.report.paper_tables import write_paper_table
+from stratadid.seeds import Seed
+from stratadid.studies.exhibits import callaway_santanna
+from support.job import begin
+
+begin(snakemake)
+split, pooled = (
+    SplitEstimator(
+        records.load(Panel, path), snakemake.params.bootstrap, Seed(snakemake.params.seed)
+    )
+    for path in (snakemake.input.split, snakemake.input.pooled)
+)
+write_paper_table(callaway_santanna(split, pooled), snakemake.output.csv, snakemake.output.tex)

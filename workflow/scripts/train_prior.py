@@ -1,0 +1,14 @@
+"""Build a specification's prior."""
+
+from stratadid import records
+from stratadid.analysis.specification import specification_from_config
+from stratadid.analysis.splits import Splits, train_priors
+from stratadid.panel.container import Panel
+from support.job import begin
+
+begin(snakemake)
+panel = records.load(Panel, snakemake.input.panel)
+splits = records.load(Splits, snakemake.input.split)
+records.save(
+    train_priors(panel, splits, specification_from_config(snakemake.params)), snakemake.output[0]
+)

@@ -1,0 +1,1 @@
+"""Plumbing for the rules and scripts. It holds no statistics."""

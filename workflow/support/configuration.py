@@ -1,0 +1,78 @@
+"""Checking the config, with messages that name the key."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jsonschema import Draft202012Validator
+from jsonschema.exceptions import best_match
+from snakemake.exceptions import WorkflowError
+
+from stratadid.errors import suggestion
+
+ROOT = Path(__file__).parents[2]
+SHARED_WITH_A_STUDY = ("format_version", "seed", "study")
+
+
+def check(config: dict[str, Any]) -> None:
+    """Validate the config in place, and refuse any setting that would have no effect."""
+    schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_text())
+    _restore_types(config, schema, "")
+    if error := best_match(Draft202012Validator(schema).iter_errors(config)):
+        raise WorkflowError(
+            f"Config key {'.'.join(map(str, error.absolute_path))}: {error.message}."
+        )
+    if "study" in config:
+        _check_study(config)
+    else:
+        calibration = config["calibration"]
+        for name in set(calibration["scenarios"]) - calibration["designs"].keys():
+            raise WorkflowError(
+                f"calibration.designs has no {name!r}.{suggestion(name, calibration['designs'])}"
+            )
+
+
+def _restore_types(section: dict[str, Any], schema: dict[str, Any], path: str) -> None:
+    """Name unknown keys, and parse the nested values that `--config` passes on as strings."""
+    known = schema.get("properties", {})
+    for key, value in section.items():
+        rule = known.get(key, schema.get("additionalProperties"))
+        if not rule:
+            raise WorkflowError(f"Unknown config key {path}{key}.{suggestion(key, known)}")
+        if isinstance(value, dict):
+            _restore_types(value, rule, f"{path}{key}.")
+        else:
+            section[key] = _parsed(value, rule)
+
+
+def _parsed(value: Any, schema: dict[str, Any]) -> Any:
+    if isinstance(value, list):
+        return [_parsed(item, schema.get("items", {})) for item in value]
+    if not isinstance(value, str) or "string" in schema.get("type", "string"):
+        return value
+    for parse in (int, float):
+        try:
+            return parse(value)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
+def _check_study(config: dict[str, Any]) -> None:
+    study, defaults = config["study"], yaml.safe_load((ROOT / "config.yaml").read_text())
+    for key in config.keys() - set(SHARED_WITH_A_STUDY):
+        if config[key] != defaults[key]:
+            raise WorkflowError(
+                f"Config key {key} belongs to the paper's replication, and has no effect on a "
+                "study. Put a study's settings under `study`."
+            )
+    output, paper = Path(study["output"]).resolve(), Path(config["results"]).resolve()
+    if output.is_relative_to(paper) or paper.is_relative_to(output):
+        raise WorkflowError(f"study.output must be a folder apart from {config['results']}.")
+    robust, prior = study.get("model") == "robust", study.get("prior", {})
+    if "df" in study and not robust:
+        raise WorkflowError("study.df needs `model: robust`.")
+    if robust and prior:
+        raise WorkflowError("study.prior does not apply to `model: robust`, which has its own.")
+    for unused in prior.keys() - {"kind", prior.get("kind", "training")}:
+        raise WorkflowError(f"study.prior.{unused} needs `kind: {unused}` beside it.")
