@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stratadid.arrays import Floats
+from stratadid.arrays import Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.panel import value_labels
 from stratadid.panel.adoption import Adoption, from_first_treated, from_indicator, means_never
@@ -14,7 +14,7 @@ from stratadid.panel.dates import settle_day_first
 from stratadid.panel.grid import Grid, code_units, make_grid
 from stratadid.panel.labels import as_number
 from stratadid.panel.limits import check_periods
-from stratadid.panel.periods import calendar_key, century_notes, order_periods
+from stratadid.panel.periods import Timeline, calendar_key, century_notes, order_periods
 from stratadid.panel.roles import find_column
 from stratadid.panel.values import Coded, Column, distinct, numbers, tidy
 from stratadid.panel.wording import count, show
@@ -52,19 +52,8 @@ def index_rows(data: pd.DataFrame, columns: Columns, notes: tuple[Note, ...] = (
 
     adoptions = tidy(distinct(first_treated)) if first_treated else None
     dates = _adoption_dates(adoptions, columns.never_treated)
-    labels = times.labels.tolist()
-    texts = [(time.name, label) for label in labels if isinstance(label, str)]
-    texts += [(str(columns.first_treated), label) for label in dates if isinstance(label, str)]
-    day_first = settle_day_first(texts, columns.day_first)
-    dated = any(calendar_key(label, day_first) is not None for label in dates)
-    timeline, position = order_periods(time, labels, day_first, dated)
-    if len(timeline.labels) < 2:
-        raise PanelError(
-            f"Column {time.name!r} has one period, {show(labels[0])}. Give the data in long "
-            "format, with a row for each unit in each of two or more periods."
-        )
+    timeline, position = _timeline(time, times.labels.tolist(), dates, columns)
     notes += tuple(century_notes(timeline, dates))
-
     grid = make_grid(data, [part.name for part in unit], units, timeline, position[times.codes])
     outcomes = grid.widen(numbers(outcome, grid.locate))
     if first_treated and adoptions:
@@ -75,6 +64,23 @@ def index_rows(data: pd.DataFrame, columns: Columns, notes: tuple[Note, ...] = (
         treated = value_labels.as_indicator(find_column(data, columns.treated, "treated"))
         adoption = from_indicator(treated, grid, outcomes)
     return Indexed(data, grid, outcome.name, outcomes, adoption, notes + adoption.notes)
+
+
+def _timeline(
+    time: Column, labels: list[Label], dates: list[Label], columns: Columns
+) -> tuple[Timeline, Ints]:
+    """Order the periods on a scale that the adoption ``dates`` can share."""
+    texts = [(time.name, label) for label in labels if isinstance(label, str)]
+    texts += [(str(columns.first_treated), label) for label in dates if isinstance(label, str)]
+    day_first = settle_day_first(texts, columns.day_first)
+    dated = any(calendar_key(label, day_first) is not None for label in dates)
+    timeline, position = order_periods(time, labels, day_first, dated)
+    if len(timeline.labels) < 2:
+        raise PanelError(
+            f"Column {time.name!r} has one period, {show(labels[0])}. Give the data in long "
+            "format, with a row for each unit in each of two or more periods."
+        )
+    return timeline, position
 
 
 def _unplaced(rows: int, placed: int, columns: list[Column]) -> Note:

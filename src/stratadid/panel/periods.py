@@ -66,7 +66,8 @@ def _scales(
     """List the scales that the labels might be on, the most literal first."""
     calendar = partial(calendar_key, day_first=day_first, zone=getattr(labels[0], "tzinfo", None))
     scales: list[Scale] = [calendar] if dated_adoption else []
-    if all(_YEAR_CODE.fullmatch(str(label)) for label in labels):
+    texts = [str(label) for label in labels]
+    if len(set(map(len, texts))) > 1 and all(map(_YEAR_CODE.fullmatch, texts)):
         scales.append(_year_code_key)
     scales += [as_number, calendar]
     if getattr(column.series.dtype, "ordered", False):
@@ -108,7 +109,8 @@ def _year_code_key(label: Label) -> float | None:
     if match:
         return 100.0 * int(match[1]) + int(match[2])
     number = as_number(label)
-    return math.inf if number is not None and number >= 22_000 else number
+    # A five-digit number past the codes, such as 99999, must lie past their six-digit keys too.
+    return 100 * number if number is not None and number >= 22_000 else number
 
 
 def _pattern(text: str) -> str:

@@ -11,6 +11,7 @@ from stratadid.panel.baseline import (
     read_covariate,
     read_grouping,
 )
+from stratadid.panel.candidates import Candidates
 from stratadid.panel.checks import check_finite, check_outcome_varies
 from stratadid.panel.columns import Columns
 from stratadid.panel.container import Layout, Note, Panel, Stratifier
@@ -18,7 +19,7 @@ from stratadid.panel.covariates import covariate_matrix
 from stratadid.panel.index import Indexed, index_rows
 from stratadid.panel.order import by_first_appearance, data_order
 from stratadid.panel.roles import as_table, check_options, find_column
-from stratadid.panel.sample import Candidates, Sample, choose_sample
+from stratadid.panel.sample import Sample, choose_sample
 from stratadid.panel.value_labels import LabelledStratifier, as_covariate
 from stratadid.panel.values import Column
 

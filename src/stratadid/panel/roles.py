@@ -33,7 +33,7 @@ def check_options(columns: Columns) -> None:
         (role, getattr(columns, role)) for role in ("outcome", "time", "first_treated", "treated")
     ]
     for (role, name), (other_role, other_name) in combinations(roles, 2):
-        if name is not None and name == other_name:
+        if isinstance(name, str) and isinstance(other_name, str) and name == other_name:
             raise PanelError(
                 f"Column {name!r} is given as both {role}= and {other_role}=. "
                 "Each needs a column of its own."
@@ -56,10 +56,19 @@ def as_table(data: object) -> pd.DataFrame:
 
 def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
     """Return the column called ``name``, or else the one that differs only in spaces and case."""
-    headers = data.columns.tolist()
-    matches = [header for header in headers if isinstance(header, str) and header == name] or [
-        header for header in headers if _loosely(header) == _loosely(name)
-    ]
+    header = _header(data.columns, name, role)
+    value_labels = data.attrs.get("value_labels", {}).get(header, {})
+    date_unit = data.attrs.get("date_units", {}).get(header)
+    return Column(str(header).strip(), data[header], value_labels, date_unit)
+
+
+def _header(index: pd.Index, name: Hashable, role: str) -> Hashable:
+    if not isinstance(name, str | int):
+        raise PanelError(f"{role}= must name a column, not be a {type(name).__name__}.")
+    if name in index and isinstance(index.get_loc(name), int):
+        return name
+    headers = index.tolist()
+    matches = [header for header in headers if _loosely(header) == _loosely(name)]
     if not matches:
         hint = suggestion(name, headers) or f" The columns are {_quoted(headers)}."
         raise PanelError(f"There is no column {name!r}, given as {role}=.{hint}")
@@ -68,9 +77,7 @@ def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
             f"{role}={name!r} matches {len(matches)} columns: {_quoted(matches)}. "
             "Rename or remove all but one."
         )
-    value_labels = data.attrs.get("value_labels", {}).get(matches[0], {})
-    date_unit = data.attrs.get("date_units", {}).get(matches[0])
-    return Column(str(matches[0]).strip(), data[matches[0]], value_labels, date_unit)
+    return matches[0]
 
 
 def _loosely(header: object) -> str:

@@ -1,17 +1,15 @@
 """Choose the units and periods to analyse, and account for the rest."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from stratadid.arrays import Bools, Floats, Ints
+from stratadid.arrays import Bools, Ints
 from stratadid.errors import PanelError
-from stratadid.panel.adoption import NEVER, Adoption
-from stratadid.panel.baseline import Baseline
+from stratadid.panel.adoption import NEVER
+from stratadid.panel.candidates import Candidates
 from stratadid.panel.container import Note
-from stratadid.panel.grid import Grid
-from stratadid.panel.wording import count, listing, show
+from stratadid.panel.wording import count
 
 LAST_COHORT_REMEDY = 'control="last_cohort" makes the last cohort the control'
 
@@ -24,43 +22,6 @@ class Sample:
     periods: Ints  # (T,) positions in the timeline
     start: Ints  # (n,) the position in `periods` of each unit's adoption; T for a control
     notes: tuple[Note, ...]
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """Every unit in the data, with all that decides whether it stays."""
-
-    grid: Grid
-    outcome_name: str
-    outcomes: Floats  # (n, T)
-    adoption: Adoption
-    baselines: Sequence[Baseline]
-    keep_missing: bool
-
-    def by_cohort(self, units: Bools) -> str:
-        """Count ``units`` by adoption date, as in "cohort 2004: 2, never treated: 1"."""
-        keys, sizes = np.unique(self.adoption.keys[units], return_counts=True)
-        names = [
-            "cohort unknown"
-            if np.isnan(key)
-            else "never treated"
-            if key == NEVER
-            else f"cohort {show(self.adoption.labels[key])}"
-            for key in keys
-        ]
-        return listing([f"{name}: {size:,}" for name, size in zip(names, sizes, strict=True)], 12)
-
-    def note(self, kind: str, units: Bools, text: str, *, dropped: bool = False) -> list[Note]:
-        """Return a note on ``units``, if there are any; ``text`` has a {} for their number."""
-        if not units.any():
-            return []
-        counted = text.replace("{}", count(int(units.sum()), "unit"), 1)
-        labels = tuple(self.grid.units[units].tolist()) if dropped else ()
-        return [Note(kind, f"{counted} ({self.by_cohort(units)}).", warn=True, units=labels)]
-
-    def period(self, position: int | np.integer) -> str:
-        """Name a period of the timeline."""
-        return show(self.grid.timeline.labels[position])
 
 
 def choose_sample(candidates: Candidates, control: str) -> Sample:

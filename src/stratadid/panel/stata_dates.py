@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from stratadid.arrays import Ints
+
 _FORMAT = re.compile(r"%-?(?:t([cCdwmqh])|(d))")
 _PER_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}
 _EPOCH = np.datetime64("1960-01-01", "s")
@@ -21,11 +23,13 @@ def from_elapsed(elapsed: pd.Series, unit: str) -> pd.Series:
     values = elapsed.to_numpy(dtype=np.float64, na_value=np.nan)
     known = np.isfinite(values)
     counts = np.floor(np.where(known, values, 0)).astype(np.int64)
+    return pd.Series(_dates(counts, unit), index=elapsed.index).where(known)
+
+
+def _dates(counts: Ints, unit: str) -> object:
     if unit in "cd":
-        dates = _EPOCH + counts.astype("timedelta64[ms]" if unit == "c" else "timedelta64[D]")
-    elif unit in "mq":  # pandas counts from 1970
-        dates = pd.PeriodIndex.from_ordinals(counts - 10 * _PER_YEAR[unit], freq=unit.upper())
-    else:
-        years, parts = np.divmod(counts, _PER_YEAR[unit])
-        dates = [f"{1960 + year}{unit}{part + 1}" for year, part in zip(years, parts, strict=True)]
-    return pd.Series(dates, index=elapsed.index).where(known)
+        return _EPOCH + counts.astype("timedelta64[ms]" if unit == "c" else "timedelta64[D]")
+    if unit in "mq":  # pandas counts from 1970
+        return pd.PeriodIndex.from_ordinals(counts - 10 * _PER_YEAR[unit], freq=unit.upper())
+    years, parts = np.divmod(counts, _PER_YEAR[unit])
+    return [f"{1960 + year}{unit}{part + 1}" for year, part in zip(years, parts, strict=True)]

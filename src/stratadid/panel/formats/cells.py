@@ -1,6 +1,7 @@
 """Turn columns of text into numbers, where that loses nothing that was typed."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from stratadid.errors import PanelError
 from stratadid.panel.labels import LARGEST_WHOLE_FLOAT, MINUS_SIGN, MISSING
 from stratadid.panel.wording import listing
 
-Text = pa.ChunkedArray
+Text: TypeAlias = pa.ChunkedArray
 
 _MISSING = pa.array(sorted(MISSING | {word.upper() for word in MISSING} | {"NaN", "NaT", "n/A"}))
 _SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
@@ -42,7 +43,10 @@ def drop_sparse_rows(columns: list[Text]) -> list[str]:
 def convert_columns(
     names: Sequence[str], columns: list[Text], decimal: str | None, separator: str | None
 ) -> tuple[list[pd.Series], list[str]]:
-    """Convert each column, emptying ``columns`` on the way to free their memory."""
+    """Convert each column, emptying ``columns`` on the way to free their memory.
+
+    The ``separator``, which a workbook lacks, hints at the decimal mark where nothing else does.
+    """
     fits = [_marks(_without_missing(column)) for column in columns]
     shown = {marks[0] for marks in fits if len(marks) == 1}
     if decimal is not None and shown and decimal not in shown:
@@ -54,14 +58,16 @@ def convert_columns(
     for name, marks in zip(names, fits, strict=True):
         text = columns.pop(0)
         values = _without_missing(text)
-        mark = marks[0] if len(marks) == 1 else None
+        mark = marks[0] if marks else None
         if len(marks) == 2:
             mark = decimal or _ambiguous_mark(name, values, shown, separator)
-        numbers = None if mark is None else _numbers(values, mark)
+        numbers = _numbers(values, mark) if mark else None
         converted.append(_as_typed(text) if numbers is None else numbers)
-        if numbers is not None and mark is not None and decimal is None:
-            commas += [repr(name)] * (mark == "," and _has(values, ","))
-            grouped += [repr(name)] * _has(values, "." if mark == "," else ",")
+        if numbers is not None and decimal is None:
+            if mark == "," and _has(values, ","):
+                commas.append(repr(name))
+            if _has(values, "." if mark == "," else ","):
+                grouped.append(repr(name))
     findings = (("Decimal commas", commas), ("Thousands separators", grouped))
     return converted, [f"{what} are read in {listing(where)}." for what, where in findings if where]
 
@@ -110,7 +116,7 @@ def _ambiguous_mark(name: str, values: Text, shown: set[str], separator: str | N
         return next(iter(shown))
     if has_comma:
         return "," if separator == ";" else None  # as text it is refused only if it is used
-    if separator != ";" and not shown:
+    if separator not in (";", None) and not shown:
         return "."
     example = values.filter(pc.match_substring(values, "."))[0].as_py()
     raise PanelError(

@@ -20,7 +20,7 @@ from stratadid.panel.formats.header import (
     stray_note,
     title_note,
 )
-from stratadid.panel.labels import is_missing, plain
+from stratadid.panel.labels import plain
 from stratadid.panel.wording import listing
 
 SMALLEST_PANEL = 4  # rows: two units in two periods
@@ -41,8 +41,9 @@ def read_excel(
         raise PanelError(f"Sheet {name!r} of {file.name} holds no table. Check sheet=.")
     names = column_names([plain(cell) for cell in rows[at]])
     columns, number_notes = _convert(names, list(zip(*table, strict=True)), decimal)
+    chosen = sheet is None and len(book.sheet_names) > 1
     notes = [
-        *[f"Sheet {name!r} is read."] * (sheet is None and len(book.sheet_names) > 1),
+        *([f"Sheet {name!r} is read, as the only one that holds a table."] if chosen else []),
         *title_note(rows[:at]),
         *stray_note([cells[0] for _, cells in body if len(cells) == 1]),
         *number_notes,
@@ -85,18 +86,16 @@ def _named(file: Path, names: list[str], sheet: str | int) -> str:
 def _convert(
     names: list[str], columns: list[Row], decimal: str | None
 ) -> tuple[list[pd.Series], list[str]]:
-    """Keep the types that the cells have; a column that is all text is read like one in a CSV."""
-    text = [at for at, cells in enumerate(columns) if all(isinstance(cell, str) for cell in cells)]
-    arrays = [pa.chunked_array([[plain(cell) for cell in columns[at]]], pa.string()) for at in text]
-    values, notes = convert_columns([names[at] for at in text], arrays, decimal, None)
-    converted = dict(zip(text, values, strict=True))
-    return [
-        converted[at] if at in converted else _typed(cells) for at, cells in enumerate(columns)
-    ], notes
+    """Keep the cells that have a type, and read those that are text as a CSV's would be."""
+    texts = [
+        pa.chunked_array([[cell.strip() if isinstance(cell, str) else "" for cell in cells]])
+        for cells in columns
+    ]
+    converted, notes = convert_columns(names, texts, decimal, None)
+    return [_merge(cells, text) for cells, text in zip(columns, converted, strict=True)], notes
 
 
-def _typed(cells: Row) -> pd.Series:
-    labels = [plain(cell) for cell in cells]
-    has_words = any(isinstance(label, str) and not is_missing(label) for label in labels)
-    absent = (lambda label: label == "") if has_words else is_missing
-    return pd.Series([None if absent(label) else label for label in labels])
+def _merge(cells: Row, from_text: pd.Series) -> pd.Series:
+    parsed = from_text.to_numpy(dtype=object, na_value=None)
+    pairs = zip(cells, parsed, strict=True)
+    return pd.Series([text if isinstance(cell, str) else plain(cell) for cell, text in pairs])

@@ -1,46 +1,24 @@
 """R's .rds and .rda files."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import rdata
+from rdata.parser import RObjectInfo, RObjectType
 
 from stratadid.errors import PanelError, suggestion
-from stratadid.panel.formats.header import make_frame
+from stratadid.panel.formats.r_classes import CONSTRUCTORS
 from stratadid.panel.wording import listing
 
-Attributes = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Labelled:
-    """A column that R's haven package imported with its value labels."""
-
-    codes: Any
-    value_labels: dict[Any, str]
+_NULL = RObjectInfo(RObjectType.NILVALUE, False, False, False, 0, 0)
 
 
 def read_r(file: Path, object_name: str | None = None) -> pd.DataFrame:
     """Read the data frame that is named, or else the only one."""
-    constructors = {
-        "data.frame": _data_frame,
-        "factor": _factor,
-        "Date": _date,
-        "POSIXct": _instant,
-        "integer64": _integer64,
-        "haven_labelled": _labelled,
-    }
-    with warnings.catch_warnings():
-        # rdata warns of each class, such as a tibble's, that it reads as the parent class.
-        warnings.simplefilter("ignore")
-        content = rdata.read_rds(file, constructor_dict=constructors)
-    objects = content if isinstance(content, dict) else {file.stem: content}
-    frames = {str(key): item for key, item in objects.items() if isinstance(item, pd.DataFrame)}
+    frames = _data_frames(file)
     if not frames:
         raise PanelError(f"{file.name} holds no data frame. Save as.data.frame() of the panel.")
     if object_name is None and len(frames) == 1:
@@ -56,76 +34,33 @@ def read_r(file: Path, object_name: str | None = None) -> pd.DataFrame:
     raise PanelError(f"{file.name} has no data frame {object_name!r}, given as object_name=.{hint}")
 
 
-def _data_frame(content: Any, attributes: Attributes) -> pd.DataFrame:
-    """Build a frame from the plain columns; lists and matrices cannot play a role in a panel."""
-    names, columns, value_labels, left_out = [], [], {}, []
-    for key, vector in dict(content).items():
-        name = str(key)
-        if isinstance(vector, Labelled):
-            vector, value_labels[name] = vector.codes, vector.value_labels
-        column = _column(vector)
-        if column is None:
-            left_out.append(repr(name))
-        else:
-            names.append(name)
-            columns.append(column)
-    notes = [f"Columns of lists or matrices are left out: {listing(left_out)}."] if left_out else []
-    if len(attributes.get("names", ())) > len(content):
-        notes.append("Of the columns that share a name, the last is read.")
-    frame = make_frame(names, columns, notes)
-    frame.attrs["value_labels"] = value_labels
-    return frame
+def _data_frames(file: Path) -> dict[str, pd.DataFrame]:
+    with warnings.catch_warnings():
+        # rdata warns of each class, such as a tibble's, that it reads as the parent class.
+        warnings.simplefilter("ignore")
+        parsed = rdata.parser.parse_file(file)
+        if parsed.object.info.type == RObjectType.LIST:
+            _blank_other_objects(parsed.object)
+        content = rdata.conversion.convert(parsed, CONSTRUCTORS)
+    objects = content if isinstance(content, dict) else {file.stem: content}
+    return {str(name): item for name, item in objects.items() if isinstance(item, pd.DataFrame)}
 
 
-def _column(vector: Any) -> pd.Series | None:
-    if isinstance(vector, pd.Series):
-        return vector
-    if not hasattr(vector, "shape") or vector.shape[1:] not in ((), (1,)):  # scale() gives n x 1
-        return None
-    if not np.ma.is_masked(vector):
-        return pd.Series(np.asarray(vector).ravel())
-    nullable = pd.array(vector.data.ravel())
-    return pd.Series(nullable).mask(vector.mask.ravel())
+def _blank_other_objects(node: Any) -> None:
+    """Set a workspace's functions and fitted models to NULL: rdata cannot convert them all."""
+    while node.info.type == RObjectType.LIST:
+        item, rest = node.value
+        classes = _attribute(item, "class")
+        if classes is None or b"data.frame" not in [name.value for name in classes.value]:
+            node.value = replace(item, info=_NULL, attributes=None), rest
+        node = rest
 
 
-def _floats(vector: Any) -> Any:
-    return np.ma.filled(np.ma.asarray(vector).astype(np.float64), np.nan)
-
-
-def _factor(codes: Any, attributes: Attributes) -> pd.Series:
-    levels = pd.Series(np.asarray(attributes["levels"]).tolist(), dtype=object)
-    positions = np.ma.filled(np.ma.asarray(codes), 0)
-    values = np.array([None, *levels], dtype=object)[positions]
-    ordered = "ordered" in attributes["class"]
-    return pd.Series(pd.Categorical(values, levels.dropna().unique(), ordered=ordered))
-
-
-def _date(days: Any, attributes: Attributes) -> pd.Series:
-    return _from_seconds(86_400 * _floats(days))
-
-
-def _instant(seconds: Any, attributes: Attributes) -> pd.Series:
-    """Return times on the clock of the column's zone, or of UTC where it names none."""
-    zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-    universal = _from_seconds(_floats(seconds)).dt.tz_localize("UTC")
-    return universal.dt.tz_convert(zone).dt.tz_localize(None)
-
-
-def _from_seconds(seconds: Any) -> pd.Series:
-    known = np.isfinite(seconds)
-    whole = np.where(known, seconds, 0).astype(np.int64)
-    return pd.Series(whole.astype("datetime64[s]")).where(known)
-
-
-def _integer64(doubles: Any, attributes: Attributes) -> pd.Series:
-    """The bit64 package keeps each integer in the bits of a double, and NA as the least."""
-    integers = np.asarray(doubles, dtype=np.float64).view(np.int64)
-    return pd.Series(integers, dtype="Int64").mask(integers == np.iinfo(np.int64).min)
-
-
-def _labelled(codes: Any, attributes: Attributes) -> Labelled:
-    named = attributes.get("labels")
-    if not hasattr(named, "coords"):  # rdata gives a named numeric vector as an xarray
-        return Labelled(codes, {})
-    texts = named.coords[named.dims[0]].to_numpy().tolist()
-    return Labelled(codes, dict(zip(named.to_numpy().tolist(), texts, strict=True)))
+def _attribute(item: Any, name: str) -> Any:
+    node = item.attributes
+    while node is not None and node.info.type == RObjectType.LIST:
+        symbol = node.tag.referenced_object or node.tag
+        if symbol.value.value == name.encode():
+            return node.value[0]
+        node = node.value[1]
+    return None

@@ -1,0 +1,80 @@
+"""Invariances on generated panels, and that no frame raises anything but a PanelError."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from panel_samples import prepared
+from stratadid.errors import PanelError
+from stratadid.panel.stratify import stratify
+
+EXAMPLES = 200
+seeds = st.integers(0, 2**32 - 1)
+cells = st.one_of(
+    st.sampled_from([None, pd.NaT, pd.NA, "", "NA", "never", "2004Q1", "1/2/2004", "1,5", "t2"]),
+    st.sampled_from([True, np.inf, 10**400, pd.Period("2004-01"), pd.Timedelta(1), 1j, (1, 2)]),
+    st.integers(-1, 5),
+    st.floats(),
+    st.text(max_size=4),
+    st.dates(),
+)
+options = st.fixed_dictionaries(
+    {},
+    optional={
+        "keep_missing": st.just(True),
+        "control": st.just("last_cohort"),
+        "cluster": st.just("lpop"),
+    },
+)
+
+
+def small_panel(rng, units=8, periods=3):
+    """Return a valid panel whose outcomes often tie."""
+    unit, period = np.divmod(np.arange(units * periods), periods)
+    return pd.DataFrame(
+        {
+            "county": unit,
+            "year": period + 1,
+            "lemp": rng.integers(0, 2, len(unit)) + 2.0 * period,
+            "first": np.array([0, 0, 2, 3])[unit % 4],
+            "lpop": rng.normal(size=units)[unit],
+        }
+    )
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=40)
+@given(seeds, st.sampled_from([1e-6, 1.0, 1e6]), st.sampled_from([0.0, -7.0]))
+def test_row_order_labels_and_units_of_measure_do_not_matter(seed, scale, shift):
+    rng = np.random.default_rng(seed)
+    data = small_panel(rng)
+    names = np.array([f"unit {number}" for number in rng.permutation(8)])
+    altered = data.assign(county=names[data["county"]], lemp=scale * data["lemp"] + shift)
+    panel, other = prepared(data), prepared(altered.sample(frac=1, random_state=rng))
+    assert other.units.tolist() == names[panel.units].tolist()
+    assert_array_equal(other.outcomes, scale * panel.outcomes + shift)
+    assert_array_equal(other.cohort, panel.cohort)
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
+@given(seeds, st.lists(cells, min_size=1, max_size=3), options, st.sampled_from([None, 1, 2]))
+def test_any_frame_gives_a_sound_panel_or_a_panel_error(seed, intruders, roles, n_strata):
+    rng = np.random.default_rng(seed)
+    data = small_panel(rng).astype(object)
+    for intruder in intruders:
+        name = rng.choice(data.columns)
+        span = rng.choice([1, 3, len(data)], p=[0.4, 0.5, 0.1])
+        block = rng.integers(len(data) // span)
+        values = [intruder if at // span == block else old for at, old in enumerate(data[name])]
+        data[name] = pd.Series(values, dtype=object)
+    try:
+        panel = stratify(prepared(data, **roles), n_strata)
+    except PanelError as error:
+        assert 1 <= len(str(error).splitlines()) <= 2
+    else:
+        assert panel.sizes[0].all()
+        assert panel.sizes.sum(axis=1).all()
+        assert 0 < panel.layout.starts[0] <= panel.layout.starts[-1] < panel.outcomes.shape[1]
+        assert np.isfinite(panel.covariates).all()
+        assert np.isfinite(panel.outcomes).all() or roles.get("keep_missing")
