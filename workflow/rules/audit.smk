@@ -81,8 +81,9 @@ rule pre_trend_power:
         "../scripts/pre_trend_power.py"
 
 
+STUDY_FIGURES = [name for name, files in STUDIES.items() if files]
 AUDIT_INPUTS = {
-    "tables": expand(OUT + "/tables/{name}.csv", name=PAPER_TABLES),
+    "tables": expand(OUT + "/tables/{name}.csv", name=[*PAPER_TABLES, "robust"]),
     "published": PUBLISHED,
     **STUDIES,
 }
@@ -91,7 +92,6 @@ AUDIT_INPUTS = {
 rule audit:
     input:
         **AUDIT_INPUTS,
-        robust=f"{OUT}/tables/robust.csv",
         code=library("audit"),
     output:
         numbers=report(f"{OUT}/audit/numbers.csv", category="Audit"),
@@ -114,7 +114,7 @@ rule figures_audit:
         **AUDIT_INPUTS,
         code=library("figures_audit", PLOT_STYLE),
     output:
-        *(file for name in STUDIES for file in figure_files(name).values()),
+        *(file for name in STUDY_FIGURES for file in figure_files(name).values()),
     log:
         log_file("figures/audit"),
     localrule: True

@@ -10,6 +10,9 @@ ROOT = Path(workflow.basedir)
 SEARCH_PATH = [str(ROOT / "src"), str(ROOT / "workflow")]
 sys.path[:0] = SEARCH_PATH
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*SEARCH_PATH, os.getenv("PYTHONPATH")]))
+# Each fit frees a few megabytes and the next asks for them again. glibc would hand them back to
+# the system every time, and the page faults would add a fifth to the simulations.
+os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
 
 from stratadid.analysis.grid import stratifications
 from support import configuration, dependencies

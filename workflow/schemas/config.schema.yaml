@@ -115,7 +115,7 @@ properties:
           separator: *text
           decimal: *text
           sheet: { type: [string, integer] }
-          name: *text
+          object_name: *text
       treated: *text
       cluster: *text
       never_treated: { type: [string, number] }

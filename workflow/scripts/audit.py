@@ -1,1 +1,16 @@
+"""Compare the numbers, and judge the claims."""
 
+from stratadid.audit import application_claims, simulation_claims
+from stratadid.audit.findings import load_findings
+from stratadid.audit.numbers import compare_numbers
+from stratadid.audit.verdicts import judge_claims
+from stratadid.report.table import TWIN_DIGITS, write_csv
+from support.job import begin
+
+begin(snakemake)
+findings = load_findings(snakemake.input)
+claims = (*application_claims.CLAIMS, *simulation_claims.CLAIMS, application_claims.BEYOND)
+write_csv(
+    compare_numbers(findings, snakemake.params.bootstrap), snakemake.output.numbers, TWIN_DIGITS
+)
+write_csv(judge_claims(claims, findings), snakemake.output.claims)

@@ -1,1 +1,20 @@
+"""Write the table and the figure that go beyond the paper."""
 
+from stratadid import records
+from stratadid.analysis.estimation import Estimation
+from stratadid.files import write_text
+from stratadid.report.figures import save_figure
+from stratadid.report.plots import effects_plot
+from stratadid.report.robust import MODELS, robust_table
+from stratadid.report.table import TWIN_DIGITS, write_csv
+from stratadid.studies.exhibits import robust
+from support.job import begin
+
+begin(snakemake)
+paths = snakemake.input.paper, snakemake.input.counties, snakemake.input.states
+fits = {model: records.load(Estimation, path) for model, path in zip(MODELS, paths, strict=True)}
+twin = robust(fits)
+write_csv(twin, snakemake.output.csv, TWIN_DIGITS)
+write_text(snakemake.output.tex, robust_table(twin).to_latex())
+shown = {MODELS[model]: fits[model].effects for model in ("paper", "robust_states")}
+save_figure(effects_plot(shown, "cohort"), snakemake.output.pdf, snakemake.output.png)

@@ -1,1 +1,14 @@
+"""Draw the audit's studies."""
 
+from pathlib import Path
+
+from stratadid.audit.findings import load_findings
+from stratadid.report.audit_figures import FIGURES
+from stratadid.report.figures import save_figure
+from support.job import begin
+
+begin(snakemake)
+findings = load_findings(snakemake.input)
+for name, draw in FIGURES.items():
+    if paths := [path for path in snakemake.output if Path(path).stem == name]:
+        save_figure(draw(findings), *paths)

@@ -9,8 +9,8 @@ from jsonschema.exceptions import best_match
 from snakemake.exceptions import WorkflowError
 
 from stratadid.errors import suggestion
+from support import ROOT
 
-ROOT = Path(__file__).parents[2]
 SHARED_WITH_A_STUDY = ("format_version", "seed", "study")
 
 

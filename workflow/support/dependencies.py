@@ -8,7 +8,8 @@ import ast
 from functools import cache
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from support import ROOT
+
 PACKAGE = ROOT / "src" / "stratadid"
 
 

@@ -17,7 +17,7 @@ def load_mpdta() -> pd.DataFrame:
     ``lemp`` (log teen employment), ``first.treat`` (the year in which the state raised its
     minimum wage, or 0) and ``treat`` (1 if it ever did).
     """
-    return pd.read_csv(BUNDLED, float_precision="round_trip")
+    return pd.read_csv(BUNDLED)
 
 
 def canonical_csv(mpdta: pd.DataFrame) -> str:

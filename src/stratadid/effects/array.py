@@ -43,13 +43,14 @@ def att_array(increments: Floats, layout: Layout) -> Floats:
     For t >= s the gap is the ATT, the sum of delta from s to t. Before that it is the pseudo-ATT,
     minus the sum of delta from t + 1 to s - 1, which is zero at s - 1.
     """
-    gaps = np.zeros((*increments.shape[:-3], *layout.shape))
+    _, _, periods = layout.shape
+    gaps, cumulate = (
+        np.empty((*increments.shape[:-3], *layout.shape)),
+        np.tri(periods, periods - 1, -1),
+    )
     for s, start in enumerate(layout.starts):
-        delta, gap = increments[..., s + 1, :, :], gaps[..., s, :, :]
-        for t in range(start, len(layout.periods)):
-            gap[..., t] = gap[..., t - 1] + delta[..., t - 1]
-        for t in range(start - 2, -1, -1):
-            gap[..., t] = gap[..., t + 1] - delta[..., t]
+        gap, delta = gaps[..., s, :, :], increments[..., s + 1, :, :].reshape(-1, periods - 1)
+        gap[:] = (delta @ (cumulate - cumulate[start - 1]).T).reshape(gap.shape)
     return gaps
 
 

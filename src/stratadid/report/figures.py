@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from stratadid.files import PathLike, atomic
 
 STYLE = Path(__file__).with_name("style.mplstyle")
+WIDTH = 7.2  # inches
 
 # Neighbours differ in lightness and in marker, so that series stay apart in greyscale.
 COLOURS = ("#1f4e9e", "#e8604c", "#1b7f5c", "#d9a400", "#6a3d9a", "#56b4e9", "#8c510a")

@@ -48,6 +48,12 @@ def paper_table(name: str, twin: pd.DataFrame) -> Table:
     return Table(name, caption + counterpart, blocks, note)
 
 
+def cell_key(block: Block, row: tuple[str, ...], column: int) -> tuple[str, str]:
+    """Return the row and column names of a cell in a block that `paper_table` made."""
+    heading = filter(None, (block.groups[column], block.headings[column]))
+    return " | ".join(row[: block.labels]), ": ".join(heading)
+
+
 def _block(found: pd.DataFrame, row_headings: tuple[str, ...], title: str = "") -> Block:
     grouped: dict[str, list[str]] = {}
     for column in found["column"].unique():

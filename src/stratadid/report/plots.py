@@ -14,11 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from stratadid.effects.estimands import pooled_label
 from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice
-from stratadid.report.figures import BENCHMARK, looks, styled
+from stratadid.report.figures import BENCHMARK, WIDTH, looks, styled
 from stratadid.report.table import label
 
-WIDTH = 7.2  # inches
-POOLED = "All strata"
+POOLED, UNSTRATIFIED = "All strata", "No strata (G = 1)"
 CROWDED = 45  # intervals in a panel one third of the figure wide
 MOST_SERIES = 5
 
@@ -28,6 +27,7 @@ def effects_plot(
 ) -> Figure:
     """Plot one estimator with its strata as series, or several with the estimators as series."""
     check_choice("kind", kind, ("cohort", "event"))
+    check_window(window)
     first = next(iter(estimators.values()))
     for other in estimators.values():
         mine, theirs = first._design.layout, other._design.layout
@@ -36,7 +36,8 @@ def effects_plot(
     points = pd.concat(
         [_points(effects, kind).assign(estimator=name) for name, effects in estimators.items()]
     )
-    points = _within(points, window)
+    if window is not None:
+        points = points[points["event_time"].between(*window)]
     if len(estimators) == 1 and points["group"].nunique() <= MOST_SERIES:
         return _draw(points.assign(series=points["group"]), first, kind)
     titles = points["group"] if kind == "event" else points["panel"] + ", " + points["group"]
@@ -47,7 +48,7 @@ def application_plot(stratified: Effects, unstratified: Effects | None = None) -
     """Draw Figure 1: each stratum beside the fit without strata."""
     points = [_points(stratified, "cohort")]
     if unstratified is not None:
-        points.append(_points(unstratified, "cohort").assign(group=POOLED))
+        points.append(_points(unstratified, "cohort").assign(group=UNSTRATIFIED))
     together = pd.concat(points)
     return _draw(together.assign(series=together["group"]), stratified, "cohort")
 
@@ -75,21 +76,21 @@ def _points(effects: Effects, kind: str) -> pd.DataFrame:
     return points.assign(x=x, event_time=np.subtract(x, start), panel=titles)
 
 
-def _within(points: pd.DataFrame, window: Sequence[int] | None) -> pd.DataFrame:
-    if window is None:
-        return points
-    if np.shape(window) != (2,) or not (inside := points["event_time"].between(*window)).any():
-        low, high = points["event_time"].agg(["min", "max"])
+def check_window(window: Sequence[int] | None) -> Sequence[int] | None:
+    """Pass on a window of event times if it is one, with adoption inside it."""
+    if window is not None and not (np.shape(window) == (2,) and window[0] <= 0 <= window[1]):
         raise PanelError(
-            f"window= takes a first and a last event time; they run from {low} to {high}."
+            f"window= takes a first and a last event time on either side of 0, not {window}."
         )
-    return points[inside]
+    return window
 
 
 @styled()
 def _draw(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
     layout, names = effects._design.layout, list(points["series"].unique())
-    style = dict(zip(names, looks(len(names)), strict=True)) | {POOLED: BENCHMARK}
+    style = dict(zip(names, looks(len(names)), strict=True)) | dict.fromkeys(
+        [POOLED, UNSTRATIFIED], BENCHMARK
+    )
     points = points.assign(start=points["x"] - points["event_time"])
     panels = list(points.sort_values("start", kind="stable").groupby("panel", sort=False))
     density = len(names) * (points["x"].max() - points["x"].min() + 1)

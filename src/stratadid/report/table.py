@@ -92,8 +92,13 @@ def label(value: object) -> str:
     return str(value)
 
 
-def frame_table(name: str, caption: str, frame: pd.DataFrame, note: str = "") -> Table:
-    """Lay out a result frame, with enough decimals for the outcome's unit of measure."""
+def frame_table(
+    name: str, caption: str, frame: pd.DataFrame, note: str = "", labels: int | None = None
+) -> Table:
+    """Lay out a result frame, with enough decimals for the outcome's unit of measure.
+
+    The columns before the first with fractions are labels, unless ``labels`` counts them.
+    """
     numeric = [
         k for k in frame if frame[k].dtype.kind == "f" and k not in ("cohort", "period", "stratum")
     ]
@@ -113,7 +118,7 @@ def frame_table(name: str, caption: str, frame: pd.DataFrame, note: str = "") ->
         groups=("",) * len(headings),
         headings=headings,
         rows=tuple(zip(*columns, strict=True)),
-        labels=list(frame).index(numeric[0]) if numeric else len(headings),
+        labels=labels or list(frame).index(numeric[0]),
         rules=frozenset(changes if len(changes) < len(strata) - 1 else ()),
     )
     return Table(name, caption, (block,), note)

@@ -1,6 +1,6 @@
 """The numbers of the paper's tables, as tidy frames. These are the tables' CSV twins."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -56,3 +56,31 @@ def _numbered(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Add the paper's s and t, which count periods from 1."""
     number = {period: position for position, period in enumerate(layout.periods, start=1)}
     return table.assign(s=table["cohort"].map(number), t=table["period"].map(number))
+
+
+def robust(fits: Mapping[str, Estimation]) -> pd.DataFrame:
+    """Beyond the paper: each model's effects by cohort and overall, and the gap between strata."""
+    tables = []
+    for model, fit in fits.items():
+        effects, strata, found = fit.effects, fit.design.layout.strata, fit.diagnostics
+        parts = []
+        for kind in ("cohort", "overall"):
+            parts.append(effects.aggregate(kind).query("stratum != 'all'"))
+            if len(strata) > 1:
+                parts.append(
+                    effects.contrast(strata[0], strata[-1], kind).rename(
+                        columns={"contrast": "stratum"}
+                    )
+                )
+        table = pd.concat(part.assign(cohort=part.get("cohort", "all")) for part in parts)
+        tables.append(
+            table.drop(columns="prob_positive", errors="ignore").assign(
+                model=model,
+                G=len(strata),
+                r_hat=found["r_hat"].max(),
+                ess_bulk=found["ess_bulk"].min(),
+                pre_trend_tail=effects.pre_trend_check().tail_probability,
+                warnings=" ".join(note.text for note in fit.notes if note.warn),
+            )
+        )
+    return pd.concat(tables, ignore_index=True)

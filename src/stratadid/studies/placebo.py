@@ -35,8 +35,8 @@ class Assignment:
     """How false treatment is given out."""
 
     # Units in each cell or, if the panel has clusters, whole clusters in each cohort. One number
-    # serves every cohort.
-    treated: tuple[int, ...] = (5,)
+    # serves every cohort. With none, cells get five units, and cohorts one cluster.
+    treated: tuple[int, ...] = ()
     # The share of treated units that respond, by ATT / share. Below 1, the effects are skewed.
     responders: float = 1.0
 
@@ -91,11 +91,12 @@ def placebo_trials(
 
 def _treated_counts(pool: Panel, assignment: Assignment) -> Ints:
     cohorts = len(pool.layout.starts)
-    if len(assignment.treated) not in (1, cohorts) or min(assignment.treated) < 1:
+    treated = assignment.treated or (5 if pool.cluster is None else 1,)
+    if len(treated) not in (1, cohorts) or min(treated) < 1:
         raise PanelError(
             f"per_cell= takes one positive number, or one for each of {cohorts} cohorts."
         )
-    counts = np.broadcast_to(assignment.treated, cohorts)
+    counts = np.broadcast_to(treated, cohorts)
     if pool.cluster is None:
         available, what = pool.sizes[0].min(), "units in the smallest stratum"
     else:

@@ -36,23 +36,29 @@ def train_prior(
     prior = starting_prior(panel, pre_pt, settings)
     data = summarise(panel.select(training))
     run = sample(data, prior, Sampling(TRAINING_DRAWS, chains=1), seed.at("training"))
-    for s, g in np.argwhere(data.sizes):
-        free = slice(prior.first[s], None)
-        mean, precision = _match_normal(run.increments[0, :, s, g, free], settings.inflation)
-        prior.increment_mean[s, g, free] = mean
-        prior.increment_precision[s, g, free, free] = precision
-    a, b = match_gamma(posterior_shapes(data, prior), run.b_bar)
-    for s in np.flatnonzero(data.sizes.any(axis=1)):
-        prior.phi_mean[s], prior.phi_precision[s] = _match_normal(
-            run.phi[0, :, s], settings.inflation
-        )
-        prior.a[s], prior.b[s] = a[s], b[s]
+    cells, cohorts = data.sizes > 0, data.sizes.any(axis=1)
+    trained = (
+        (cells, _match_normal(run.increments[0], settings.inflation)),
+        (cohorts, _match_normal(run.phi[0], settings.inflation)),
+        (cohorts, match_gamma(posterior_shapes(data, prior), run.b_bar)),
+    )
+    blocks = (
+        (prior.increment_mean, prior.increment_precision),
+        (prior.phi_mean, prior.phi_precision),
+        (prior.a, prior.b),
+    )
+    for (has_units, matched), block in zip(trained, blocks, strict=True):
+        for target, values in zip(block, matched, strict=True):
+            target[has_units] = values[has_units]
     return prior
 
 
 def _match_normal(draws: Floats, inflation: float) -> tuple[Floats, Floats]:
-    """Return the mean of (draws, size) and the inverse of their inflated covariance."""
-    columns = np.ascontiguousarray(draws.T)
-    mean = columns.mean(axis=1)
-    centred = columns - mean[:, None]
-    return mean, np.linalg.inv(inflation * (centred @ centred.T) / (len(draws) - 1))
+    """Return the mean and inflated precision of each block, from (draws, ..., block size)."""
+    mean = draws.mean(axis=0)
+    centred = np.moveaxis(draws - mean, 0, -2)
+    covariance = inflation * (centred.mT @ centred) / (len(draws) - 1)
+    # Increments fixed at zero get an unused diagonal entry, so that all blocks invert together.
+    diagonal = np.einsum("...ii->...i", covariance)
+    np.copyto(diagonal, diagonal.max(axis=-1, keepdims=True, initial=0), where=diagonal == 0)
+    return mean, np.linalg.inv(covariance)

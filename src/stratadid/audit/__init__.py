@@ -1,0 +1,1 @@
+"""Our results against the published ones. Nothing that estimates may import this package."""

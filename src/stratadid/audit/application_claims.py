@@ -1,0 +1,153 @@
+"""The paper's conclusions about the minimum wage, and whether the first survives robust errors."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from stratadid.audit.findings import Findings, log_mls, where
+from stratadid.audit.verdicts import Check, Claim, Judgement
+from stratadid.studies.cells import specification_name
+
+NEARLY_ALL = 0.95  # of the other training splits
+BEST = (1, 1)  # (G, prePT)
+
+
+def small_respond_more(findings: Findings) -> Judgement:
+    """The paper rests this on the first cohort's last two periods, with G = 2 and prePT = 0."""
+    first = where(findings.splits, G=2, pre_pt=0, cohort=findings.splits["cohort"].min())
+    late = first[first["period"] >= first["period"].max() - 1]
+    means = late.pivot(index=["split", "period"], columns="stratum", values="mean")
+    larger = (means[1] < means[2]).groupby("split").all()
+    statement = "The first cohort's last two estimates are more negative in small counties"
+    checks = [_over_splits(statement, larger), *_gap_checks(findings, "paper")]
+    caveat = (
+        "The paper compares the two strata's significance and does not test their difference. The "
+        "width of these intervals depends on a constant of the prior that we had to choose."
+    )
+    return Judgement(checks, caveat)
+
+
+def gap_survives(findings: Findings) -> Judgement:
+    """Beyond the paper: the same gaps under the robust model with state clusters."""
+    caveat = (
+        "The first cohort is one state, so its gap is that state's alone. The model allows for a "
+        "shock to a state's small or large counties, of a size learned from the other states."
+    )
+    return Judgement(_gap_checks(findings, "robust_states"), caveat)
+
+
+def none_in_large(findings: Findings) -> Judgement:
+    """Significant means that the 95% interval excludes zero."""
+    table = findings.tables["application"]
+    checks = []
+    for pre_pt in (0, 1):
+        significant = _significant(where(table, G=2, pre_pt=pre_pt, stratum=2))
+        figures = f"{significant.sum()} of {len(significant)} exclude it"
+        checks.append(
+            Check(
+                f"With prePT = {pre_pt}, every interval covers zero", not significant.any(), figures
+            )
+        )
+    others = where(findings.splits, G=2, pre_pt=0, stratum=2)
+    none = ~_significant(others).groupby(others["split"]).any()
+    checks.append(_over_splits("With prePT = 0, every interval covers zero on other splits", none))
+    baseline = _significant(where(findings.tables["cs21"], method="cs_split", stratum=2))
+    caveat = (
+        "The model gives both strata one error variance, and a wide interval is no evidence of no "
+        f"effect. Callaway-Sant'Anna, with each stratum's own variance, finds {baseline.sum()} of "
+        f"{len(baseline)} effects in large counties significant."
+    )
+    return Judgement(checks, caveat)
+
+
+def pre_pt_favoured(findings: Findings) -> Judgement:
+    """The restricted model must win at each G."""
+
+    def margin(log_ml: pd.DataFrame) -> pd.Series:
+        return pd.concat([log_ml[g, 1] - log_ml[g, 0] for g in (1, 2)], axis=1).min(axis=1)
+
+    caveat = (
+        "A marginal likelihood rewards the smaller model unless a pre-trend is large. The study of "
+        "power shows how large, so this is not proof that trends were parallel."
+    )
+    return Judgement(
+        _ranking_checks(findings, "prePT = 1 beats prePT = 0 at each G", margin), caveat
+    )
+
+
+def best_model(findings: Findings) -> Judgement:
+    """One specification must beat all the others."""
+
+    def margin(log_ml: pd.DataFrame) -> pd.Series:
+        return log_ml[BEST] - log_ml.drop(columns=[BEST]).max(axis=1)
+
+    checks = _ranking_checks(findings, "It has the highest log ML", margin)
+    ours, theirs = log_mls(findings.tables["application"]).iloc[0], findings.published_log_mls()
+    orders = [
+        " > ".join(
+            f"({specification_name(*key)})" for key in values.sort_values(ascending=False).index
+        )
+        for values in (ours, theirs)
+    ]
+    caveat = (
+        f"Our order is {orders[0]}; the paper's is {orders[1]}. The penalty for extra strata "
+        "depends on constants of the prior that we had to choose."
+    )
+    return Judgement(checks, caveat)
+
+
+def _ranking_checks(
+    findings: Findings, statement: str, margin: Callable[[pd.DataFrame], pd.Series]
+) -> list[Check]:
+    own = margin(log_mls(findings.tables["application"])).iloc[0]
+    checks = [
+        Check(statement, own > 0, f"smallest margin in log ML {own:.1f}"),
+        _over_splits(
+            "So it is on other training splits", margin(log_mls(findings.splits, "split")) > 0
+        ),
+    ]
+    if len(findings.prior_constants):
+        varied = margin(
+            log_mls(findings.prior_constants.query("factor != 1"), "constant", "factor")
+        )
+        figures = (
+            f"{(varied > 0).sum()} of {len(varied)} settings; "
+            f"margins {varied.min():.1f} to {varied.max():.1f}"
+        )
+        checks.append(
+            Check("So it is under other constants in the prior", (varied > 0).all(), figures)
+        )
+    return checks
+
+
+def _gap_checks(findings: Findings, model: str) -> list[Check]:
+    gaps = where(findings.tables["robust"], G=2, model=model, stratum="1 - 2")
+    scopes = {"In the first cohort": gaps.iloc[0], "Over all cohorts": gaps.iloc[-1]}
+    return [
+        Check(
+            f"{scope}, the interval for small less large counties lies below zero",
+            gap["upper"] < 0,
+            f"{gap['mean']:.3f}, 95% interval {gap['lower']:.3f} to {gap['upper']:.3f}",
+        )
+        for scope, gap in scopes.items()
+    ]
+
+
+def _over_splits(statement: str, outcomes: pd.Series) -> Check:
+    figures = f"{outcomes.sum()} of {len(outcomes)} splits; {NEARLY_ALL:.0%} are required"
+    return Check(statement, outcomes.mean() >= NEARLY_ALL, figures)
+
+
+def _significant(rows: pd.DataFrame) -> pd.Series:
+    return (rows["lower"] > 0) | (rows["upper"] < 0)
+
+
+CLAIMS = (
+    Claim("small", "Small counties respond more to the minimum wage", small_respond_more),
+    Claim("large", "There is no significant effect in large counties", none_in_large),
+    Claim("prept", "The data favour parallel pre-trends (prePT = 1)", pre_pt_favoured),
+    Claim("best", "G = 1 with prePT = 1 is the best specification", best_model),
+)
+BEYOND = Claim(
+    "beyond", "The gap between small and large counties survives state shocks", gap_survives
+)

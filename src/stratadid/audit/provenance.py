@@ -1,0 +1,91 @@
+"""The manifest: what made a set of results, and their checksums."""
+
+import hashlib
+import json
+import platform
+import subprocess
+from collections.abc import Iterable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from llvmlite import binding
+
+from stratadid.errors import PanelError
+from stratadid.files import PathLike, sha256, write_text
+
+MANIFEST_VERSION = 1
+NUMERICAL_PACKAGES = ("arviz-stats", "llvmlite", "numba", "numpy", "pandas", "scipy")
+
+
+def build_manifest(
+    folder: Path,
+    config: Mapping[str, Any],
+    data: Iterable[PathLike],
+    outputs: Iterable[PathLike],
+    checkout: Path,
+) -> dict[str, Any]:
+    """Describe a run. Files are named relative to its folder, so that the folder can be moved."""
+
+    def hashes(paths: Iterable[PathLike]) -> dict[str, str]:
+        return {
+            Path(path).relative_to(folder).as_posix(): sha256(path)
+            for path in sorted(map(str, paths))
+        }
+
+    installed = {
+        package.name.lower().replace("_", "-"): package.version
+        for package in metadata.distributions()
+    }
+    changes = _git(checkout, "status", "--porcelain", "--untracked-files=no")
+    return {
+        "format_version": MANIFEST_VERSION,
+        "commit": _git(checkout, "rev-parse", "HEAD"),
+        "uncommitted_changes": None if changes is None else bool(changes),
+        "seed": config["seed"],
+        "config": dict(config),
+        "platform": describe_platform(),
+        "packages": dict(sorted(installed.items())),
+        "data": hashes(data),
+        "outputs": hashes(outputs),
+    }
+
+
+def describe_platform() -> dict[str, str]:
+    """Name all that can change a result's last digits. NumPy and BLAS pick their code by CPU."""
+    features = binding.get_host_cpu_features().flatten()
+    return {
+        "system": " ".join([platform.system(), platform.machine(), *platform.libc_ver()]).strip(),
+        "cpu": f"{binding.get_host_cpu_name()} {hashlib.sha256(features.encode()).hexdigest()[:8]}",
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in NUMERICAL_PACKAGES},
+    }
+
+
+def write_manifest(manifest: Mapping[str, Any], path: PathLike) -> None:
+    """Write a manifest, or the reference that is cut from one."""
+    write_text(path, json.dumps(manifest, indent=2) + "\n")
+
+
+def read_manifest(path: PathLike) -> dict[str, Any]:
+    """Read what `write_manifest` wrote."""
+    try:
+        manifest = json.loads(Path(path).read_text(encoding="utf-8"))
+        version = manifest["format_version"]
+    except FileNotFoundError as error:
+        raise PanelError(f"There is no {path}. Run the workflow first.") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise PanelError(f"{path} is damaged. Delete it and run the workflow again.") from error
+    if version > MANIFEST_VERSION:
+        raise PanelError(f"{path} has format version {version}. Upgrade stratadid to read it.")
+    return manifest
+
+
+def _git(checkout: Path, *arguments: str) -> str | None:
+    """Return git's answer, or None for a copy of the project that is no repository."""
+    if not (checkout / ".git").exists():
+        return None
+    try:
+        return subprocess.check_output(["git", *arguments], cwd=checkout, text=True).strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None

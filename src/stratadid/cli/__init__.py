@@ -1,0 +1,1 @@
+"""The `stratadid` command. It imports the library only once there is work to do."""

@@ -1,0 +1,107 @@
+"""What each command does: read the file, call the library, and write the folder."""
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stratadid.analysis.panels import ColumnOptions, panel_for
+from stratadid.api import estimators
+from stratadid.api.placebo import run_placebo
+from stratadid.baselines.callaway_santanna import baseline_for
+from stratadid.errors import PanelError, StratadidWarning
+from stratadid.model.chains import Sampling
+from stratadid.model.gaussian.prior import FixedPrior, TrainingPrior
+from stratadid.panel.read import read_panel
+from stratadid.panel.stratify import stratify
+from stratadid.report.folder import write_fit, write_ranking
+from stratadid.report.placebo import write_placebo
+from stratadid.report.plots import check_window
+from stratadid.studies.performance import placebo_performance
+from stratadid.studies.placebo import Assignment
+
+Options = dict[str, Any]
+
+
+def run(command: str, options: Options) -> str:
+    """Run a command with the options that the user gave, and return what to print."""
+    file, out = options.pop("file"), options.pop("out")
+    _check_folder(out, file)
+    data = read_panel(
+        file, **_take(options, "encoding", "separator", "decimal", "sheet", "object_name")
+    )
+    with warnings.catch_warnings(
+        action="ignore", category=StratadidWarning
+    ):  # the summary has them
+        summary = ACTIONS[command](data, out, options)
+    return f"{summary}\n\nWrote {out}. Open {out / 'report.html'} to see it all."
+
+
+def _fit(data: pd.DataFrame, out: Path, options: Options) -> str:
+    window = check_window(options.pop("window", None))
+    fit = estimators.fit(data, prior=_prior(options), progress=True, **options)
+    fit.save(out / "fit.parquet")
+    columns = _take(options, *ColumnOptions.__annotations__)
+    panel = panel_for(options.get("model", "paper"), data, columns)
+    baseline = baseline_for(stratify(panel, options.get("n_strata"), options.get("cuts")))
+    return write_fit(out, fit._estimation, baseline, window)
+
+
+def _compare(data: pd.DataFrame, out: Path, options: Options) -> str:
+    window = check_window(options.pop("window", None))
+    comparison = estimators.compare(data, prior=_prior(options), progress=True, **options)
+    for fit, row in zip(comparison.fits, comparison.table().itertuples(), strict=True):
+        fit.save(out / "fits" / f"G{row.n_strata}_prePT{int(row.pre_pt)}.parquet")
+    return write_ranking(out, comparison._ranking, window)
+
+
+def _placebo(data: pd.DataFrame, out: Path, options: Options) -> str:
+    pool, trials = run_placebo(
+        data,
+        _take(options, *ColumnOptions.__annotations__),
+        options.get("n_strata"),
+        options.get("cuts"),
+        Assignment(tuple(options.get("per_cell", ()))),
+        options["assignments"],
+        Sampling(**_take(options, "draws", "chains", "warmup")),
+        options["seed"],
+    )
+    return write_placebo(out, pool, placebo_performance(trials))
+
+
+ACTIONS: dict[str, Callable[[pd.DataFrame, Path, Options], str]] = {
+    "fit": _fit,
+    "compare": _compare,
+    "placebo": _placebo,
+}
+
+
+def _take(options: Options, *names: str) -> Options:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _prior(options: Options) -> TrainingPrior | FixedPrior | None:
+    training, fixed = _take(options, "share", "splits"), options.pop("fixed_prior", None)
+    if fixed is None:
+        return TrainingPrior(**training) if training else None
+    if training:
+        raise PanelError("--fixed-prior makes no training split. Leave out --share and --splits.")
+    if len(fixed) != 3:
+        raise PanelError("--fixed-prior takes three numbers, as in 10,1,0.12.")
+    return FixedPrior(*fixed)
+
+
+def _check_folder(out: Path, file: Path) -> None:
+    """Find out before the work, not after it, that the results could not be written."""
+    existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise PanelError(
+            f"Cannot write to {out}: {existing} is not a folder that you can write to."
+        )
+    if file.resolve().parent == out.resolve():
+        raise PanelError(
+            f"{out} holds {file.name}, which results could overwrite. Give another out=."
+        )

@@ -1,0 +1,132 @@
+"""The commands, and how their errors are shown."""
+
+import re
+import sys
+from typing import Any
+
+import click
+
+from stratadid.cli import options
+from stratadid.errors import PanelError
+
+EXAMPLE = """\b
+Example:
+  stratadid {} counties.csv --outcome lemp --unit countyreal --time year \\
+      --first-treated first.treat --strata lpop {}
+"""
+
+
+@click.group(
+    epilog=EXAMPLE.format("fit", "--n-strata 2 --out my-results"),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="stratadid")
+def cli() -> None:
+    """Difference-in-differences effects by cohort, period and stratum.
+
+    FILE is a panel with one row for each unit and period: CSV, Stata, Excel, Parquet or R.
+    """
+
+
+@cli.command(epilog=EXAMPLE.format("fit", "--n-strata 2 --out my-results"))
+@options.panel
+@options.n_strata
+@click.option("--pre-pt", is_flag=True, help="Impose parallel trends before adoption too.")
+@options.model
+@options.cluster
+@click.option("--df", type=float, help="Degrees of freedom of the t errors. [default: estimated]")
+@options.prior
+@options.sampler(draws=4000)
+@options.window
+@options.output
+def fit(**given: Any) -> None:
+    """Estimate the effects in FILE, and write tables, figures and a report."""
+    _run("fit", given)
+
+
+@cli.command(epilog=EXAMPLE.format("compare", "--n-strata 1,2,3 --out my-results"))
+@options.panel
+@options.listed("--n-strata", click.INT, "G", "The numbers of quantile strata to compare.")
+@options.listed("--pre-pt", click.BOOL, "0|1", "The restrictions to compare. [default: 0,1]")
+@options.listed("--model-prior", click.FLOAT, "X", "A weight for each row of models.csv.")
+@options.model
+@options.cluster
+@options.prior
+@options.sampler(draws=4000)
+@options.window
+@options.output
+def compare(**given: Any) -> None:
+    """Weigh specifications by marginal likelihood, and average their effects."""
+    _run("compare", given)
+
+
+@cli.command(epilog=EXAMPLE.format("placebo", "--n-strata 2 --per-cell 10"))
+@options.panel
+@options.n_strata
+@options.cluster
+@options.listed(
+    "--per-cell",
+    click.INT,
+    "N",
+    "Treated units in each cell [default: 5] or, with --cluster, clusters in each cohort [1].",
+)
+@click.option(
+    "--assignments", type=click.IntRange(min=2), default=400, show_default=True, help="To try."
+)
+@options.sampler(draws=2000)
+@options.output
+def placebo(**given: Any) -> None:
+    """Test each method's intervals on the noise in FILE.
+
+    Never-treated units get false cohorts and known effects. The paper's model, the robust one and
+    Callaway-Sant'Anna then estimate those.
+    """
+    _run("placebo", given)
+
+
+def _run(command: str, given: dict[str, Any]) -> None:
+    from stratadid.cli import actions
+
+    click.echo(
+        actions.run(command, {name: value for name, value in given.items() if value is not None})
+    )
+
+
+def as_flags(message: str) -> str:
+    """Respell the Python arguments in a message, such as ``n_strata=2``, as flags."""
+    names = "|".join(
+        {str(option.name) for command in cli.commands.values() for option in command.params}
+    )
+
+    def respell(match: re.Match[str]) -> str:
+        flag, value = (
+            "--" + match[1].replace("_", "-"),
+            re.sub(r"""[\[\]"']|(?<=,) """, "", match[2]),
+        )
+        switches = {"": flag, "True": flag, "False": "--no-" + flag[2:]}
+        return switches.get(value, f"{flag} {value}")
+
+    value = r"""\[.*?\]|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?|"""
+    return re.sub(rf"(?<![\w'\"])({names})=({value})", respell, message)
+
+
+def main() -> None:
+    """Run the command line. Bad input ends it with a line or two, and no traceback."""
+    try:
+        cli(standalone_mode=False, prog_name="stratadid")
+    except click.exceptions.NoArgsIsHelpError as error:
+        _fail(error.format_message(), 2)
+    except click.ClickException as error:
+        hint = " Separate several values with commas." * ("extra argument" in error.message)
+        _fail(f"Error: {error.format_message()}{hint}", 2)
+    except PanelError as error:
+        _fail(f"Error: {as_flags(str(error))}", 1)
+    except OSError as error:
+        _fail(f"Error: {error.filename or 'A file'}: {error.strerror or error}.", 1)
+    except click.Abort:
+        _fail("Stopped.", 130)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(message, err=True)
+    sys.exit(status)

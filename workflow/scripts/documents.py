@@ -1,0 +1,13 @@
+"""Write the web page and the PDF's macros."""
+
+from stratadid.files import write_text
+from stratadid.report.audit_content import read_audit
+from stratadid.report.audit_documents import audit_macros, audit_page
+from support.job import begin
+
+begin(snakemake)
+files, config = snakemake.input, snakemake.params.config
+content = read_audit(files.numbers, files.claims, files.tables, files.figures)
+write_text(snakemake.output.page, audit_page(content, config["seed"]))
+write_text(snakemake.output.macros, audit_macros(content, config))
+print(content.headline())

@@ -1,0 +1,10 @@
+"""Replace the tracked reference results with those of this run."""
+
+from pathlib import Path
+
+from stratadid.audit.verification import write_reference
+from support import ROOT
+from support.job import begin
+
+begin(snakemake)
+write_reference(Path(snakemake.input[0]).parent, ROOT / "reference")

@@ -1,0 +1,32 @@
+"""What Snakemake would do, asked of Snakemake itself."""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from support import ROOT
+
+
+def summary(config: Mapping[str, Any]) -> list[dict[str, str]]:
+    """Return the rows of `snakemake --summary` for the default target."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "config.json")).write_text(json.dumps(config))
+        command = ["--snakefile", ROOT / "Snakefile", "--summary", "--nolock", "--configfile", path]
+        done = subprocess.run(
+            [sys.executable, "-m", "snakemake", *command], capture_output=True, text=True
+        )
+    if done.returncode:
+        raise RuntimeError(f"snakemake --summary failed:\n{done.stderr}")
+    return list(
+        csv.DictReader(done.stdout[done.stdout.index("output_file") :].splitlines(), delimiter="\t")
+    )
+
+
+def outdated_files(config: Mapping[str, Any]) -> list[str]:
+    """Return the outputs that the next run would rebuild."""
+    return [row["output_file"] for row in summary(config) if row["plan"] == "update pending"]
