@@ -1,6 +1,8 @@
 """What every script does first."""
 
 import atexit
+import os
+import resource
 import sys
 import time
 import traceback
@@ -25,7 +27,16 @@ def begin(snakemake: Any) -> None:
         print(f"Error: {error}" if isinstance(error, PanelError) else details, file=sys.stderr)
 
     sys.excepthook = fail
-    atexit.register(lambda: record(f"CPU seconds: {time.process_time():.2f}"))
+    record(f"BLAS threads: {os.getenv('OPENBLAS_NUM_THREADS')}")
+    atexit.register(lambda: record(_usage()))
+
+
+def _usage() -> str:
+    """Say what the job took, which is what the Slurm profile's resources are set from."""
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if sys.platform == "darwin":  # which counts bytes
+        kilobytes //= 1024
+    return f"CPU seconds: {time.process_time():.2f}\nPeak MB: {kilobytes // 1024}"
 
 
 def replications(wildcards: Any) -> range:

@@ -8,13 +8,15 @@ import pandas as pd
 
 from stratadid.analysis.specification import Specification
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import Design, att_array, design_of
+from stratadid.effects.array import Design, att_array, design_of, treated_periods
 from stratadid.effects.averaging import mix
 from stratadid.effects.estimands import single_atts
 from stratadid.effects.results import PosteriorEffects
+from stratadid.errors import PanelError
 from stratadid.model.diagnostics import convergence, convergence_notes
 from stratadid.model.posterior import Evidence, Posterior
 from stratadid.panel.container import Note, Panel
+from stratadid.panel.wording import listing, show
 
 
 @dataclass(frozen=True)
@@ -79,12 +81,30 @@ def finish(
 ) -> Estimation:
     """Gather the runs with every note on the data and on the sampling."""
     quiet = replace(spec, sampling=replace(spec.sampling, progress=None))
-    notes = panel.notes + runs[0].notes
-    fit = Estimation(
-        design_of(panel), quiet, runs, panel.cohort, panel.stratum, training_units, notes
-    )
+    design = design_of(panel)
+    notes = panel.notes + runs[0].notes + _unobserved_notes(design)
+    fit = Estimation(design, quiet, runs, panel.cohort, panel.stratum, training_units, notes)
     poor = convergence_notes(_centred_atts(fit))
     return replace(fit, notes=notes + poor) if poor else fit
+
+
+def _unobserved_notes(design: Design) -> tuple[Note, ...]:
+    """Name the cells whose missing outcomes leave some ATT without a comparison."""
+    layout = design.layout
+    lost = (design.sizes[1:, :, None] > 0) & treated_periods(layout) & ~design.estimable
+    if not design.entries().size:
+        raise PanelError(
+            "No treated units and their controls are both observed just before and after adoption."
+        )
+    cells = [
+        f"cohort {show(layout.cohorts[s])}, {layout.stratum_names[g]}"
+        for s, g in np.argwhere(lost.any(axis=2))
+    ]
+    text = (
+        f"Missing outcomes leave {lost.sum()} ATTs without data, so they are not given: "
+        f"{listing(cells, separator='; ')}."
+    )
+    return (Note("unobserved_periods", text, warn=True),) if cells else ()
 
 
 def _centred_atts(fit: Estimation) -> Floats:

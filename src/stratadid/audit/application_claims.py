@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from stratadid.audit.findings import Findings, log_mls, where
-from stratadid.audit.verdicts import Check, Claim, Judgement
+from stratadid.audit.verdicts import Check, Claim, Judgement, verdict
 from stratadid.studies.cells import specification_name
 
 NEARLY_ALL = 0.95  # of the other training splits
@@ -29,9 +29,11 @@ def small_respond_more(findings: Findings) -> Judgement:
 
 def gap_survives(findings: Findings) -> Judgement:
     """Beyond the paper: the same gaps under the robust model with state clusters."""
+    before = verdict(_gap_checks(findings, "paper"))
     caveat = (
         "The first cohort is one state, so its gap is that state's alone. The model allows for a "
-        "shock to a state's small or large counties, of a size learned from the other states."
+        "shock to a state's small or large counties, of a size learned from the other states. "
+        f"By the same checks, under the paper's own model it {before}."
     )
     return Judgement(_gap_checks(findings, "robust_states"), caveat)
 
@@ -52,7 +54,10 @@ def none_in_large(findings: Findings) -> Judgement:
     none = ~_significant(others).groupby(others["split"]).any()
     checks.append(_over_splits("With prePT = 0, every interval covers zero on other splits", none))
     baseline = _significant(where(findings.tables["cs21"], method="cs_split", stratum=2))
+    bounds = findings.published.query("table == 'application' and row.str.endswith(';2)')")
+    published = bounds.query("column == 'G=2, prePT=1: UB' and published < 0")
     caveat = (
+        f"With prePT = 1 the paper's own Table 4 has {len(published)} that excludes zero. "
         "The model gives both strata one error variance, and a wide interval is no evidence of no "
         f"effect. Callaway-Sant'Anna, with each stratum's own variance, finds {baseline.sum()} of "
         f"{len(baseline)} effects in large counties significant."
@@ -83,15 +88,15 @@ def best_model(findings: Findings) -> Judgement:
 
     checks = _ranking_checks(findings, "It has the highest log ML", margin)
     ours, theirs = log_mls(findings.tables["application"]).iloc[0], findings.published_log_mls()
-    orders = [
-        " > ".join(
-            f"({specification_name(*key)})" for key in values.sort_values(ascending=False).index
-        )
-        for values in (ours, theirs)
-    ]
+    gaps = "; ".join(
+        f"{ours[key] - ours[BEST]:.1f} against {value:.1f} for {specification_name(*key)}"
+        for key, value in (theirs - theirs[BEST]).drop([BEST]).items()
+    )
+    same = list(ours[theirs.index].sort_values().index) == list(theirs.sort_values().index)
     caveat = (
-        f"Our order is {orders[0]}; the paper's is {orders[1]}. The penalty for extra strata "
-        "depends on constants of the prior that we had to choose."
+        f"The full ranking {'matches' if same else 'differs from'} the paper's. The other log "
+        f"MLs relative to this one, ours against published, are {gaps}. The penalty for extra "
+        "strata depends on constants of the prior that we had to choose."
     )
     return Judgement(checks, caveat)
 
@@ -127,7 +132,8 @@ def _gap_checks(findings: Findings, model: str) -> list[Check]:
         Check(
             f"{scope}, the interval for small less large counties lies below zero",
             gap["upper"] < 0,
-            f"{gap['mean']:.3f}, 95% interval {gap['lower']:.3f} to {gap['upper']:.3f}",
+            f"gap {gap['mean']:.3f}, 95% interval {gap['lower']:.3f} to {gap['upper']:.3f}, "
+            f"negative with probability {gap['prob_negative']:.2f}",
         )
         for scope, gap in scopes.items()
     ]
@@ -148,6 +154,4 @@ CLAIMS = (
     Claim("prept", "The data favour parallel pre-trends (prePT = 1)", pre_pt_favoured),
     Claim("best", "G = 1 with prePT = 1 is the best specification", best_model),
 )
-BEYOND = Claim(
-    "beyond", "The gap between small and large counties survives state shocks", gap_survives
-)
+BEYOND = Claim("beyond", "Small counties respond more, allowing for state shocks", gap_survives)

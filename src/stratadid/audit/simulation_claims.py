@@ -90,6 +90,8 @@ def finds_true_model(findings: Findings) -> Judgement:
         )
         for statement, share in shares.items()
     ]
+    published = findings.published.query("table == 'sim3_prept' and column == 'Win share'")
+    lowest = published.query("published > 0.5")["published"].min()
     needed = ", ".join(
         f"{rows['scale'][rows['win_share'] >= RELIABLY].min():g} at G = {strata}".replace(
             "nan", "more than we tried"
@@ -98,7 +100,8 @@ def finds_true_model(findings: Findings) -> Judgement:
     )
     caveat = (
         "The paper does not print its true pre-trends, so ours come from our own fit and may be "
-        f"smaller. The multiple of ours that is detected reliably is {needed}."
+        f"smaller. The multiple of ours that is detected reliably is {needed}. "
+        f"(The paper's text has win shares from 0.93; the lowest in its Table S3 is {lowest}.)"
     )
     return Judgement(checks, caveat)
 

@@ -35,6 +35,7 @@ def splits_figure(findings: Findings) -> Figure:
         [findings.published_value("application", att, f"{name}: Mean") for att in means],
     )
     axes["a"].set(title=f"Posterior means, {name}", xlabel="Effect on log teen employment")
+    axes["a"].locator_params(axis="x", nbins=4)
 
     log_ml = findings.splits.pivot_table("log_ml", "split", ["G", "pre_pt"])
     base, published = log_ml.mean().idxmax(), findings.published_log_mls().reindex(log_ml.columns)
@@ -44,9 +45,10 @@ def splits_figure(findings: Findings) -> Figure:
     axes["b"].set(title=f"Log ML less that of {specification_name(*base)}")
 
     wins = log_ml.eq(log_ml.max(axis=1), axis=0).sum().to_numpy()
-    axes["c"].bar_label(axes["c"].barh(names, wins, height=0.55, color=COLOURS[0]), padding=3)
-    axes["c"].plot(0.5 * len(log_ml), np.nan_to_num(published, nan=-np.inf).argmax(), **PUBLISHED)
-    axes["c"].set(title=f"Wins in {len(log_ml)} splits", xlim=(0, 1.15 * len(log_ml)))
+    marks = np.where(published == findings.published_log_mls().max(), ", and in\nthe paper", "")
+    bars = axes["c"].barh(names, wins, height=0.55, color=COLOURS[0])
+    axes["c"].bar_label(bars, np.char.add(wins.astype(str), marks), padding=3)
+    axes["c"].set(title=f"Wins in {len(log_ml)} splits", xlim=(0, 1.6 * len(log_ml)), xticks=[])
     axes["c"].invert_yaxis()
     axes["c"].grid(False)
     figure.legend(*axes["a"].get_legend_handles_labels(), loc="outside upper center", ncols=4)

@@ -1,6 +1,7 @@
 """The folder of results that the command line and a study's workflow write."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -12,11 +13,13 @@ from stratadid.files import PathLike, write_text
 from stratadid.panel.container import Note
 from stratadid.report import summary
 from stratadid.report.figures import data_uri, save_figure
-from stratadid.report.plots import effects_plot
+from stratadid.report.plots import MOST_SERIES, effects_plot
 from stratadid.report.rendering import render
 from stratadid.report.table import Table, frame_table, write_csv
 
 MOST_PANELS = 60  # past this, the plot by cohort is left out
+# Not every run writes these, so an earlier run's would pass for this one's.
+SOMETIMES_WRITTEN = ("contrasts", "cohorts", "overlay", "callaway_santanna")
 
 
 def write_fit(
@@ -62,6 +65,9 @@ def _write_effects(
     leading: list[Table],
     trailing: list[Table],
 ) -> None:
+    if (folder / "summary.txt").exists():
+        for name, suffix in product(SOMETIMES_WRITTEN, ("csv", "tex", "pdf", "png")):
+            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
     tables = {
         kind: _write(
             folder, summary.effects_table(effects, kind), summary.effects_frame(effects, kind)
@@ -91,10 +97,8 @@ def _write_figures(
 ) -> list[tuple[str, str]]:
     own = {"Posterior": effects}
     plots = {"event": ("Event study", own, "event", window)}
-    if (
-        effects._design.sizes[1:].size <= 5 * MOST_PANELS
-        and len(effects._design.sizes) <= MOST_PANELS
-    ):
+    cohorts, strata, _ = effects._design.layout.shape
+    if cohorts * (1 if strata <= MOST_SERIES else strata) <= MOST_PANELS:
         plots["cohorts"] = ("Effects in each cohort", own, "cohort", None)
     if baseline is not None:
         both = own | {"Callaway-Sant'Anna": baseline}

@@ -92,7 +92,9 @@ def _draw(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
         [POOLED, UNSTRATIFIED], BENCHMARK
     )
     points = points.assign(start=points["x"] - points["event_time"])
-    panels = list(points.sort_values("start", kind="stable").groupby("panel", sort=False))
+    if points.groupby("panel")["group"].nunique().max() > 1:  # an empty cell can upset the order
+        points = points.sort_values("start", kind="stable")
+    panels = list(points.groupby("panel", sort=False))
     density = len(names) * (points["x"].max() - points["x"].min() + 1)
     columns = min(len(panels), 3 if density <= CROWDED / 2 else 2 if density <= 2 * CROWDED else 1)
     rows = math.ceil(len(panels) / columns)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stratadid.files import PathLike, write_text
+from stratadid.panel.wording import show
 from stratadid.report.rendering import render
 
 TWIN_DIGITS = 7  # in the pipeline's CSV files; further digits would vary with the processor
@@ -86,10 +87,8 @@ def number(value: float, decimals: int) -> str:
 
 
 def label(value: object) -> str:
-    """Format a label, leaving the time of day off a plain date."""
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return value.strftime("%Y-%m-%d")
-    return str(value)
+    """Format a label in full."""
+    return show(value) if isinstance(value, pd.Timestamp) else str(value)
 
 
 def frame_table(

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+CORES ?= all
+VENV ?= .venv
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+# Older makes look commands up in their own PATH unless a shell is named.
+SHELL := /usr/bin/env sh
+
+.PHONY: results quick calibration verify test lint benchmark environment lock
+
+results: environment ## Every table and figure, the audit and its reports, in results/
+	snakemake --cores $(CORES)
+
+quick: environment ## The same from few replications, in results-quick/
+	snakemake --cores $(CORES) --configfile configs/quick.yaml
+
+calibration verify: environment ## The placebo studies; checking the results
+	snakemake $@ --cores $(CORES)
+
+test: environment
+	OMP_NUM_THREADS=1 pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: environment
+	ruff check .
+	ruff format --check .
+	mypy
+
+# The peers pin other versions of NumPy and Numba, so they get an environment of their own.
+benchmark: environment
+	test -x .venv-benchmark/bin/pip || $(PYTHON) -m venv .venv-benchmark
+	.venv-benchmark/bin/pip install --quiet --editable '.[benchmark]'
+	.venv-benchmark/bin/python benchmarks/samplers.py
+	python benchmarks/scaling.py
+	python benchmarks/pipeline.py
+
+environment: $(VENV)/installed
+
+$(VENV)/installed: requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --requirement requirements.lock
+	$(VENV)/bin/pip install --quiet --no-deps --editable .
+	touch $@
+
+lock: ## Needs uv. Copy any changed versions into environment.yml.
+	uv pip compile pyproject.toml --extra workflow --extra dev --universal --python-version 3.11 \
+		--fork-strategy fewest --no-header --no-annotate --output-file requirements.lock

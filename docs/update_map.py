@@ -1,0 +1,35 @@
+"""Rewrite the map of exhibits in docs/replication.md from the workflow. --check only compares."""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "workflow"))
+
+from stratadid.files import write_text
+from stratadid.report.paper_tables import PAPER_NUMBERS
+from support.plan import summary
+
+PAGE = Path(__file__).with_name("replication.md")
+NAMES = PAPER_NUMBERS | {"application_att": "Figure 1"}
+
+
+def exhibit_map() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        planned = summary({"results": folder})
+    rows = []
+    for output in planned:
+        file, rule = Path(output["output_file"]).relative_to(folder), output["rule"]
+        if file.match("tables/*.tex") or file.match("figures/*.pdf"):
+            name, script = NAMES.get(file.stem, "Ours"), f"../workflow/scripts/{rule}.py"
+            rows.append((name == "Ours", f"| {name} | `{file}` | [`{rule}`]({script}) |\n"))
+    head = "| In the paper | File in `results/` | Rule, and its script |\n|---|---|---|\n"
+    return head + "".join(row for _, row in sorted(rows))
+
+
+current = PAGE.read_text()
+updated = re.sub(r"(?s)(?<=<!-- map -->\n).*(?=<!-- end of map -->)", exhibit_map(), current)
+if "--check" in sys.argv:
+    sys.exit(updated != current and "The map is out of date. Run python docs/update_map.py.")
+write_text(PAGE, updated)

@@ -1,0 +1,27 @@
+# snakemake --profile profiles/slurm
+# Add slurm_account and slurm_partition under default-resources if your cluster needs them. If it
+# keeps no accounting, pass --slurm-status-command squeue. Rules not listed here run locally.
+executor: slurm
+jobs: 100
+local-cores: 2
+retries: 2
+latency-wait: 60
+
+# A job's log ends with its CPU time and peak memory; docs/performance.md lists them. The requests
+# are at least twice the memory and five times the minutes, and grow with each retry.
+default-resources:
+  mem_mb: 1000 * attempt
+  runtime: 5 * attempt
+set-resources:
+  compile: { mem_mb: 1500 * attempt, runtime: 5 * attempt }
+  train_prior: { mem_mb: 800 * attempt, runtime: 2 * attempt }
+  fit: { mem_mb: 1000 * attempt, runtime: 2 * attempt }
+  simulate: { mem_mb: 800 * attempt, runtime: 5 * attempt }
+  other_splits: { mem_mb: 800 * attempt, runtime: 5 * attempt }
+  prior_constants: { mem_mb: 800 * attempt, runtime: 2 * attempt }
+  pre_trend_power: { mem_mb: 800 * attempt, runtime: 5 * attempt }
+  fit_robust_application: { mem_mb: 1000 * attempt, runtime: 2 * attempt }
+  calibration_batch: { mem_mb: 800 * attempt, runtime: 10 * attempt }
+  # These two, and `fit`, grow with a study's own panel.
+  report_fit: { mem_mb: 2000 * attempt, runtime: 5 * attempt }
+  report_grid: { mem_mb: 2000 * attempt, runtime: 5 * attempt }

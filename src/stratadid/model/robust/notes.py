@@ -1,0 +1,53 @@
+"""What the user of the robust model should know about their panel."""
+
+import numpy as np
+
+from stratadid.errors import PanelError
+from stratadid.model.robust.data import Data
+from stratadid.model.robust.state import COMMON
+from stratadid.panel.container import Note, Panel
+
+FEW_CLUSTERS = 5  # to spare, after one for each cohort's mean
+MANY_CONSTANT = 0.1  # of the units
+
+
+def data_notes(panel: Panel) -> tuple[Note, ...]:
+    """Say that covariates play no part, and warn of an outcome that is far from continuous."""
+    notes = []
+    if panel.covariates.size:
+        text = (
+            "Covariates explain only the outcome's level, which the robust model differences out."
+        )
+        notes.append(Note("covariates_cancel", text))
+    constant = np.mean(np.nanmin(panel.outcomes, axis=1) == np.nanmax(panel.outcomes, axis=1))
+    if constant > MANY_CONSTANT:
+        text = (
+            f"The outcome never changes in {constant:.0%} of the units. A t model may take the "
+            "rest for outliers and report no effect with false precision. Prefer CS-split."
+        )
+        notes.append(Note("identical_units", text, warn=True))
+    return tuple(notes)
+
+
+def cluster_notes(panel: Panel, data: Data) -> tuple[Note, ...]:
+    """Shocks are learned from clusters in the same cohort, so there must be some."""
+    if panel.cluster is None:
+        return ()
+    clusters = data.owner[COMMON].max() + 1
+    spare = clusters - len(np.unique(panel.cohort))
+    if not spare:
+        raise PanelError(
+            "Every cohort, the never-treated too, is a single cluster, so shocks cannot be told "
+            "from effects. Use a finer cluster= column, or none."
+        )
+    notes = [Note("clusters", f"Units share shocks within {clusters} clusters.")]
+    if clusters > len(np.unique(panel.cluster)):
+        text = (
+            "Some clusters hold units of several cohorts. Each part gets a shock of its own, which "
+            "widens the intervals if the parts in fact share one."
+        )
+        notes.append(Note("split_clusters", text))
+    if spare < FEW_CLUSTERS:
+        text = f"With only {clusters} clusters, the size of their shocks rests partly on the prior."
+        notes.append(Note("few_clusters", text, warn=True))
+    return tuple(notes)

@@ -1,0 +1,79 @@
+"""Saved fits open whole, and so do those of every released format."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import stratadid as sd
+from stratadid.files import atomic
+from synthetic import PLAIN, long_frame
+
+RELEASED = Path(__file__).parents[1] / "formats"
+FRAME = long_frame([[12, 12], [4, 1]], [2], 4)
+RELABEL = {
+    "dates": lambda year: pd.to_datetime(year.astype(str), errors="coerce", format="%Y").where(
+        year > 0
+    ),
+    "quarters": lambda year: (year.astype(str) + "Q2").where(year > 0),
+    "periods": lambda year: year.map(lambda y: pd.Period(year=y, month=1, freq="M") if y else None),
+    "fractions": lambda year: year / 2,
+}
+
+
+@pytest.mark.parametrize("periods", RELABEL)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"prior": sd.FixedPrior()},
+        {"prior": sd.TrainingPrior(splits=2)},
+        {"model": "robust", "df": 4},
+    ],
+)
+def test_a_saved_fit_is_the_same_fit(tmp_path, periods, options):
+    relabel = RELABEL[periods]
+    frame = FRAME.assign(
+        t=relabel(FRAME["t"]), first=relabel(FRAME["first"]), g=FRAME["g"].map({1: "01", 2: "é"})
+    )
+    fit = sd.fit(frame.drop(index=[0, 1, 2]), **PLAIN, strata="g", draws=100, **options)
+    fit.save(tmp_path / "fit.parquet")
+    loaded = sd.load_fit(tmp_path / "fit.parquet")
+    pd.testing.assert_frame_equal(loaded.att(pre_periods=True), fit.att(pre_periods=True))
+    assert loaded.summary() == fit.summary() and loaded.notes == fit.notes
+    assert loaded.to_arviz().identical(fit.to_arviz())
+
+
+@pytest.mark.parametrize("model", ["paper", "robust"])
+@pytest.mark.parametrize("version", ["v1"])
+def test_released_fits_still_open(version, model):
+    fit = sd.load_fit(RELEASED / version / f"{model}.parquet")
+    pd.testing.assert_frame_equal(fit.att(), pd.read_csv(RELEASED / version / f"{model}.csv"))
+    assert f"{model}, G = 2" in fit.summary() and fit.notes[0].units == (0,)
+
+
+def test_files_that_are_no_readable_fit_are_refused(tmp_path, county_fit):
+    county_fit.save(path := tmp_path / "fit.parquet")
+    table, content = pq.read_table(path), path.read_bytes()
+    header = json.loads(table.schema.metadata[b"stratadid"]) | {"format_version": 99}
+    pq.write_table(table.replace_schema_metadata({"stratadid": json.dumps(header)}), path)
+    with pytest.raises(sd.PanelError, match="version 99"):
+        sd.load_fit(path)
+    for damaged in (
+        content[:-100],
+        content[:5000] + b"garbage" + content[5007:],
+        FRAME.to_parquet(),
+    ):
+        path.write_bytes(damaged)
+        with pytest.raises(sd.PanelError, match="damaged, or was not saved"):
+            sd.load_fit(path)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "kept.txt").write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic(path) as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,126 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import stratadid as sd
+from stratadid.cli.main import as_flags, main
+
+COLUMNS = "--outcome lemp --unit countyreal --time year --first-treated first.treat"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, mpdta):
+    """Run a command beside the county data; return its status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+    mpdta.assign(state=mpdta["countyreal"] // 1000).to_csv("panel.csv", index=False)
+
+    def call(line):
+        monkeypatch.setattr(sys, "argv", ["stratadid", *line.split()])
+        try:
+            main()
+        except SystemExit as stop:
+            return stop.code, capsys.readouterr().err
+        return 0, capsys.readouterr().out
+
+    return call
+
+
+def test_fit_writes_the_numbers_that_python_gives(run, tmp_path, county_fit):
+    status, printed = run(
+        f"fit panel.csv {COLUMNS} --covariates lpop --strata lpop --n-strata 2 --seed 1 --out a"
+    )
+    assert status == 0 and county_fit.summary() in printed
+    pd.testing.assert_frame_equal(pd.read_csv("a/att.csv"), county_fit.att())
+    assert sd.load_fit("a/fit.parquet").summary() == county_fit.summary()
+    written = {path.name for path in (tmp_path / "a").iterdir()}
+    assert {
+        "att.tex",
+        "event.csv",
+        "contrasts.csv",
+        "cohorts.pdf",
+        "overlay.png",
+        "report.html",
+    } <= written
+
+
+def test_dropped_units_are_in_the_summary_and_in_the_folder(run, mpdta):
+    mpdta.drop(index=1).to_csv("gap.csv", index=False)
+    assert "Dropped 1 unit" in run(f"fit gap.csv {COLUMNS} --out a")[1]
+    assert pd.read_csv("a/dropped_units.csv").to_numpy().tolist() == [[8001, "missing_rows"]]
+
+
+def test_a_second_run_leaves_none_of_the_firsts_results_but_keeps_other_files(run, tmp_path):
+    run(f"fit panel.csv {COLUMNS} --strata lpop --n-strata 2 --out a")
+    (tmp_path / "a/mine.txt").write_text("mine")
+    run(f"fit panel.csv {COLUMNS} --out a")
+    assert not (tmp_path / "a/contrasts.csv").exists() and (tmp_path / "a/mine.txt").exists()
+
+
+def test_the_robust_model_takes_clusters(run):
+    status, printed = run(
+        f"fit panel.csv {COLUMNS} --model robust --cluster state --df 4 --draws 1000"
+    )
+    assert status == 0 and "4.0 degrees of freedom (set)" in printed and "29 clusters" in printed
+
+
+def test_compare_writes_probabilities_and_the_average(run):
+    status, printed = run(f"compare panel.csv {COLUMNS} --strata lpop --n-strata 1,2 --out a")
+    assert status == 0 and "Best        G = 1, prePT = 1" in printed
+    assert pd.read_csv("a/models.csv")["probability"].sum() == pytest.approx(1)
+    assert len(pd.read_csv("a/att.csv")) == 14 and len(pd.read_csv("a/att_by_model.csv")) == 42
+
+
+def test_placebo_reports_each_method_in_each_stratum(run):
+    assert (
+        run(f"placebo panel.csv {COLUMNS} --strata lpop --n-strata 2 --assignments 3 --out a")[0]
+        == 0
+    )
+    table = pd.read_csv("a/placebo.csv")
+    assert table["method"].tolist() == ["bdid", "robust", "cs_split"] * 2
+    assert table[["rmse", "coverage", "score"]].notna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"fit absent.csv {COLUMNS}", "absent.csv"),
+        (f"fit panel.csv {COLUMNS} --strata lpp --n-strata 2", "Did you mean 'lpop'"),
+        (f"fit panel.csv {COLUMNS} --n-strat 2", "--n-strata"),
+        (f"fit panel.csv {COLUMNS} --cluster state", "--model robust"),
+        (f"fit panel.csv {COLUMNS} --draws 1000000000", "limit"),
+        (f"fit panel.csv {COLUMNS} --fixed-prior 10,1", "three numbers"),
+        (f"fit panel.csv {COLUMNS} --out panel.csv/a", "Cannot write"),
+        (f"fit panel.csv {COLUMNS} --out .", "could overwrite"),
+        (f"compare panel.csv {COLUMNS} --n-strata 1 2", "commas"),
+        (f"compare panel.csv {COLUMNS} --model robust", "never ranked"),
+        (f"placebo panel.csv {COLUMNS} --per-cell 200", "Lower --per-cell"),
+        ("fit panel.csv", "--outcome"),
+    ],
+)
+def test_an_error_is_a_line_or_two_and_writes_nothing(run, tmp_path, line, message):
+    status, printed = run(line)
+    assert status != 0 and message in printed and len(printed.splitlines()) <= 2
+    assert [path.name for path in tmp_path.iterdir()] == ["panel.csv"]
+
+
+def test_messages_spell_options_as_flags():
+    message = (
+        """Use unit=['st', 'sex'], control="last_cohort", day_first=False, n_strata= or g = 1."""
+    )
+    assert (
+        as_flags(message)
+        == "Use --unit st,sex, --control last_cohort, --no-day-first, --n-strata or g = 1."
+    )
+
+
+@pytest.mark.parametrize("command", ["", "fit", "compare", "placebo"])
+def test_help_has_an_example_and_imports_nothing_slow(command):
+    program = (
+        "import sys; from stratadid.cli.main import main; main(); assert 'numpy' not in sys.modules"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, *command.split(), "--help"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "Example:" in done.stdout

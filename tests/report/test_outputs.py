@@ -1,0 +1,117 @@
+import shutil
+import subprocess
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_rgb
+
+import stratadid as sd
+from stratadid.report.figures import BENCHMARK, looks
+from stratadid.report.folder import write_fit
+from synthetic import COUNTY, PLAIN, long_frame
+
+NASTY = {1: r"_a% & #$x^$ \b{<i>}", 2: "=SUM(A1)", 3: "[*]"}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def nasty_folder(tmp_path_factory):
+    frame = long_frame([[9, 9, 9], [4, 4, 4]], [2], 4)
+    frame = frame.assign(g=frame["g"].map(NASTY)).rename(columns={"y": r"$\y_1$ <b>"})
+    fit = sd.fit(frame, **(PLAIN | {"outcome": r"$\y_1$ <b>"}), strata="g")
+    write_fit(folder := tmp_path_factory.mktemp("nasty"), fit._estimation, fit)
+    return folder
+
+
+def test_labels_stay_text_in_pages_spreadsheets_and_latex(nasty_folder):
+    page, latex = ((nasty_folder / name).read_text() for name in ("report.html", "att.tex"))
+    assert "<i>" not in page and "<b>" not in page and "&lt;i&gt;" in page
+    assert set(pd.read_csv(nasty_folder / "att.csv")["stratum"]) == {
+        NASTY[1],
+        "'=SUM(A1)",
+        NASTY[3],
+    }
+    assert r"\_a\% \& \#\$x\textasciicircum{}\$ \textbackslash{}b\{\textless{}i" in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs TeX")
+def test_exported_tables_compile_whether_short_or_long(nasty_folder):
+    sd.fit(long_frame([[9], [4], [4]], [1, 2], 40), **PLAIN, draws=100).to_latex(
+        nasty_folder / "long.tex"
+    )
+    tables = "".join(rf"\input{{{path.name}}}" for path in nasty_folder.glob("*.tex"))
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx,longtable}"
+    source = rf"{preamble}\begin{{document}}{tables}\end{{document}}"
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", source], cwd=nasty_folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize("scale", [1, 1e-6, 1e6])
+def test_tables_keep_their_digits_in_any_unit_of_measure(mpdta, scale):
+    frame = mpdta.assign(lemp=mpdta["lemp"] * scale)
+    estimate = sd.callaway_santanna(frame, **COUNTY, strata="lpop", n_strata=2)
+    printed = estimate.to_latex().splitlines()
+    row = next(line for line in printed if line.startswith("2004 & 2006 & 1"))
+    value = float(row.split(" & ")[3].replace(r"\ensuremath{-}", "-"))
+    assert value == pytest.approx(estimate.att()["mean"][2], rel=0.005)
+
+
+def test_the_cohort_plot_shows_the_estimates_with_90_thick_and_95_thin(county_fit):
+    figure = county_fit.plot()
+    assert [axes.get_title() for axes in figure.axes] == [
+        "Cohort 2004",
+        "Cohort 2006",
+        "Cohort 2007",
+    ]
+    thin, thick, points = figure.axes[1].collections[:3]
+    assert thick.get_linewidth() > thin.get_linewidth()
+    for lines, level in ((thin, 0.95), (thick, 0.9)):
+        rows = county_fit.att(pre_periods=True, level=level).query(
+            "cohort == 2006 and stratum == 1"
+        )
+        np.testing.assert_allclose(
+            np.array(lines.get_segments())[:, :, 1], rows[["lower", "upper"]]
+        )
+    np.testing.assert_allclose(points.get_offsets()[:, 1], rows["mean"])
+    assert (points.get_facecolors() == 1).all(axis=1).tolist() == [True, True, True, False, False]
+
+
+def test_the_event_study_keeps_to_its_window_and_an_overlay_has_a_panel_a_stratum(
+    mpdta, county_fit
+):
+    baseline = sd.callaway_santanna(mpdta, **COUNTY, strata="lpop", n_strata=2)
+    figure = county_fit.plot("event", window=(-2, 1), overlay=baseline)
+    assert [axes.get_title() for axes in figure.axes] == [
+        "lpop < 3.2578",
+        "lpop >= 3.2578",
+        "All strata",
+    ]
+    assert figure.axes[0].collections[2].get_offsets()[:, 0].round().tolist() == [-2, -1, 0, 1]
+    with pytest.raises(sd.PanelError, match="same periods and strata"):
+        county_fit.plot(overlay=sd.callaway_santanna(mpdta, **COUNTY))
+    with pytest.raises(sd.PanelError, match="window="):
+        county_fit.plot("event", window=(3, -3))
+
+
+def test_period_labels_do_not_collide_with_14_cohorts_and_33_periods():
+    frame = long_frame([[5, 5], *[[2, 2]] * 14], range(3, 31, 2), 33)
+    figure = sd.callaway_santanna(frame, **PLAIN, strata="g").plot()
+    figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in figure.axes[0].get_xticklabels()]
+    assert len(figure.axes) == 14 and len(boxes) > 3
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_series_differ_in_greyscale():
+    styles = [*looks(2), BENCHMARK]
+    greys = sorted(np.dot(to_rgb(colour), [0.299, 0.587, 0.114]) for colour, _ in styles)
+    assert min(np.diff(greys)) > 0.2 and len({marker for _, marker in [*looks(5), BENCHMARK]}) == 6

@@ -1,0 +1,93 @@
+"""Promises about the tree itself: its layers, its pinned environment and its docs."""
+
+import ast
+import re
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from checkout import ROOT
+from stratadid.audit.provenance import read_manifest
+from stratadid.audit.verification import essential
+
+PACKAGE = ROOT / "src/stratadid"
+LAYERS = [
+    "data",
+    "panel",
+    "model",
+    "effects",
+    "baselines",
+    "analysis",
+    "studies",
+    "audit",
+    "report",
+    "api",
+    "cli",
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def layer(name):
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+def test_imports_run_one_way_and_never_reach_snakemake():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        for name in imports(path):
+            top, inner, *_ = [*name.split("."), ""]
+            assert top != "snakemake", path
+            assert top != "stratadid" or layer(inner) <= layer(
+                path.relative_to(PACKAGE).parts[0]
+            ), (path, name)
+
+
+@pytest.mark.parametrize(("model", "other"), [("gaussian", "robust"), ("robust", "gaussian")])
+def test_neither_model_imports_the_other(model, other):
+    assert not [
+        name
+        for path in (PACKAGE / "model" / model).glob("*.py")
+        for name in imports(path)
+        if other in name
+    ]
+
+
+def test_only_the_audit_is_given_the_published_numbers():
+    files = [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/rules/*"), *ROOT.glob("workflow/s*/*.py")]
+    readers = {
+        path.name
+        for path in files
+        if re.search(r"read_published|paper/published/", path.read_text())
+    }
+    assert readers == {"findings.py", "audit.smk"}
+
+
+def test_pyproject_the_lock_file_and_the_conda_environment_agree():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    locked = dict(re.fullmatch(r"([\w.-]+)==(\S+)(?: ; .*)?", line).groups() for line in lines)
+    running = list(
+        map(Requirement, project["dependencies"] + project["optional-dependencies"]["workflow"])
+    )
+    for wanted in [*running, *map(Requirement, project["optional-dependencies"]["dev"])]:
+        assert locked[canonicalize_name(wanted.name)] in wanted.specifier
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert f"python{project['requires-python']}" in conda
+    assert pip["pip"] == [
+        str(wanted).split(">=")[0] + f"=={locked[wanted.name]}" for wanted in running
+    ]
+
+
+def test_the_reference_results_are_of_the_default_config():
+    default = yaml.safe_load((ROOT / "config.yaml").read_text())
+    assert read_manifest(ROOT / "reference/reference.json")["config"] == essential(default)

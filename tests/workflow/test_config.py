@@ -1,0 +1,57 @@
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from checkout import ROOT
+
+STUDY = yaml.safe_load((ROOT / "examples/my_study.yaml").read_text())["study"]
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        (
+            {"simulations": {"sim1": {"replicatons": 3}}},
+            "simulations.sim1.replicatons. Did you mean 'replications'",
+        ),
+        ({"seed": -1}, "Config key seed"),
+        ({"format_version": 2}, "Config key format_version"),
+        ({"calibration": {"scenarios": ["gausian"]}}, "Did you mean 'gaussian'"),
+        ({"study": STUDY | {"output": "results/mine"}}, "apart from results"),
+        ({"study": STUDY, "prior": {"kind": "fixed"}}, "no effect on a study"),
+        ({"study": STUDY | {"prior": {"fixed": {"a": 2}}}}, "kind: fixed"),
+    ],
+)
+def test_a_bad_config_is_refused_by_name(built, config, message):
+    assert message in built.run("--dry-run", config=config, fails=True)
+
+
+def test_nested_values_on_the_command_line_keep_their_types(built):
+    assert "Nothing to be done" in built.run(
+        "--config", "application={bootstrap: 200, n_strata: [1, 2]}"
+    )
+
+
+@pytest.mark.parametrize("config", [None, {"study": STUDY}])
+def test_lint_passes(built, config):
+    assert "good condition" in built.run("--lint", config=config)
+
+
+def test_snakefmt_passes():
+    done = subprocess.run(
+        [sys.executable, "-m", "snakefmt", "--check", "Snakefile", "workflow/rules"], cwd=ROOT
+    )
+    assert done.returncode == 0
+
+
+def test_every_rule_is_local_or_has_measured_resources_on_slurm():
+    profile = yaml.safe_load((ROOT / "profiles/slurm/config.yaml").read_text())
+    rules = [
+        rule
+        for path in ROOT.glob("workflow/rules/*.smk")
+        for rule in path.read_text().split("\nrule ")[1:]
+    ]
+    submitted = {rule.partition(":")[0] for rule in rules if "localrule: True" not in rule}
+    assert submitted == profile["set-resources"].keys()
