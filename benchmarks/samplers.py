@@ -58,7 +58,7 @@ def numpy_reference(seed: int) -> tuple[Floats, float]:
 
 
 def race(title: str, runners: dict[str, peers.Runner]) -> list[float]:
-    """Take turns, print each sampler's median rate, and return ours as a multiple of the others'."""
+    """Take turns, print each median rate, and return ours as a multiple of the others."""
     runs = [[run(seed) for run in runners.values()] for seed in range(1, ROUNDS + 1)]
     print(f"\n{title}\n{'':34}CPU s  worst ESS    ESS/s  largest gap to our means, in SDs")
     rates, own = [], np.concatenate([draws for (draws, _), *_ in runs])
@@ -71,9 +71,8 @@ def race(title: str, runners: dict[str, peers.Runner]) -> list[float]:
             axis=(0, 1)
         )
         rates.append(ess / seconds)
-        print(
-            f"{name:30}{seconds:9.3f}{ess:11,.0f}{rates[-1]:9,.0f}{np.abs(gap / own.std(axis=(0, 1))).max():8.3f}"
-        )
+        worst = np.abs(gap / own.std(axis=(0, 1))).max()
+        print(f"{name:30}{seconds:9.3f}{ess:11,.0f}{rates[-1]:9,.0f}{worst:8.3f}")
     return [rates[0] / rate for rate in rates[1:]]
 
 

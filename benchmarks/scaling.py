@@ -79,9 +79,8 @@ def in_units() -> None:
             lambda panel=panel, run=run: estimate(panel, False, None, run, Seed(1)),
             1 + (units < 1e6),
         )
-        print(
-            f"{len(data):10,}{1e9 * seconds / len(data):23.0f}{peak / len(data):13.0f}{1e9 * robust / run.sweeps / units:25.0f}"
-        )
+        rows, per_unit = len(data), 1e9 * robust / run.sweeps / units
+        print(f"{rows:10,}{1e9 * seconds / rows:23.0f}{peak / rows:13.0f}{per_unit:25.0f}")
 
 
 def in_periods_and_cells() -> None:
@@ -104,8 +103,10 @@ def ten_million_rows() -> None:
     """Run the whole command on a CSV file, in a process of its own."""
     flags = [f"--{name.replace('_', '-')}={column}" for name, column in COLUMNS.items()]
     program = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-        "usage = resource.getrusage(resource.RUSAGE_CHILDREN); print(usage.ru_maxrss, usage.ru_utime + usage.ru_stime)"
+        "import resource, subprocess, sys; "
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "usage = resource.getrusage(resource.RUSAGE_CHILDREN); "
+        "print(usage.ru_maxrss, usage.ru_utime + usage.ru_stime)"
     )
     with tempfile.TemporaryDirectory() as folder:
         pyarrow.csv.write_csv(

@@ -65,7 +65,7 @@ class Checkout:
         for part in PARTS:
             (shutil.copytree if (ROOT / part).is_dir() else shutil.copy2)(ROOT / part, path / part)
         (path / "bin").mkdir()
-        for tool in ("bash", "env", "sh"):
+        for tool in ("bash", "env", "sh", "uname", "which"):
             (path / "bin" / tool).symlink_to(shutil.which(tool))
         return cls(path)
 

@@ -5,7 +5,7 @@ rule compile:
     input:
         code=lambda wildcards: library(f"compile_{wildcards.model}"),
     output:
-        OUT + "/compiled/{model}.txt",
+        f"{OUT}/compiled/{{model}}.txt",
     log:
         log_file("compile/{model}"),
     priority: 10
@@ -22,7 +22,7 @@ rule stratify:
         panel=f"{WORK}/panel.parquet",
         code=library("stratify"),
     output:
-        WORK + "/strata/{strata}.parquet",
+        f"{WORK}/strata/{{strata}}.parquet",
     log:
         log_file("stratify/{strata}"),
     localrule: True
@@ -38,7 +38,7 @@ rule stratify:
 
 rule split:
     input:
-        panels=expand(WORK + "/strata/{strata}.parquet", strata=GRID),
+        panels=expand(f"{WORK}/strata/{{strata}}.parquet", strata=GRID),
         code=library("split"),
     output:
         f"{WORK}/split.parquet",
@@ -58,12 +58,12 @@ rule split:
 
 rule train_prior:
     input:
-        panel=WORK + "/strata/{strata}.parquet",
+        panel=f"{WORK}/strata/{{strata}}.parquet",
         split=f"{WORK}/split.parquet",
         compiled=compiled("paper"),
         code=library("train_prior"),
     output:
-        WORK + "/priors/{strata}_prePT{pre_pt}.parquet",
+        f"{WORK}/priors/{{strata}}_prePT{{pre_pt}}.parquet",
     log:
         log_file("train_prior/{strata}_prePT{pre_pt}"),
     conda:
@@ -80,7 +80,7 @@ rule train_prior:
 
 rule fit:
     input:
-        panel=WORK + "/strata/{strata}.parquet",
+        panel=f"{WORK}/strata/{{strata}}.parquet",
         priors=rules.train_prior.output if MODEL == "paper" else [],
         compiled=compiled(MODEL),
         code=library(f"fit_{MODEL}"),

@@ -1,8 +1,8 @@
 # The three studies behind the verdicts, and the comparison with the published numbers.
 
 AUDIT = config["audit"]
-SPLITS_BATCH = OUT + "/audit/splits/{first}-{last}.parquet"
-POWER_BATCH = OUT + "/audit/power/n{n}_G{G}/{first}-{last}.parquet"
+SPLITS_BATCH = f"{OUT}/audit/splits/{{first}}-{{last}}.parquet"
+POWER_BATCH = f"{OUT}/audit/power/n{{n}}_G{{G}}/{{first}}-{{last}}.parquet"
 STUDIES = {
     "splits": batches(SPLITS_BATCH, AUDIT["splits"]),
     "prior_constants": (
@@ -83,7 +83,7 @@ rule pre_trend_power:
 
 STUDY_FIGURES = [name for name, files in STUDIES.items() if files]
 AUDIT_INPUTS = {
-    "tables": expand(OUT + "/tables/{name}.csv", name=[*PAPER_TABLES, "robust"]),
+    "tables": expand(f"{OUT}/tables/{{name}}.csv", name=[*PAPER_TABLES, "robust"]),
     "published": PUBLISHED,
     **STUDIES,
 }

@@ -5,18 +5,14 @@ import shutil
 import sys
 from pathlib import Path
 
-# Jobs run the library in this checkout, which is the code that rules list as their input.
+# The workflow runs the library in this checkout, which is the code that rules list as their input.
 ROOT = Path(workflow.basedir)
-SEARCH_PATH = [str(ROOT / "src"), str(ROOT / "workflow")]
-sys.path[:0] = SEARCH_PATH
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*SEARCH_PATH, os.getenv("PYTHONPATH")]))
-# Each fit frees a few megabytes and the next asks for them again. glibc would hand them back to
-# the system every time, and the page faults would add a fifth to the simulations.
-os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
+sys.path[:0] = [str(ROOT / "src"), str(ROOT / "workflow")]
 
 from stratadid.analysis.grid import stratifications
-from support import configuration, dependencies
+from support import configuration, dependencies, job
 
+job.prepare_environment()
 configuration.check(config)
 
 STUDY = config.get("study")
@@ -27,7 +23,7 @@ DATA = STUDY["file"] if STUDY else f"{OUT}/data/mpdta.csv"
 MODEL = ANALYSIS.get("model", "paper")
 GRID = stratifications(ANALYSIS.get("strata"), ANALYSIS.get("n_strata"), ANALYSIS.get("cuts"))
 PRE_PT = [int(choice) for choice in ANALYSIS.get("pre_pt", [0, 1])]
-FIT = WORK + "/fits/{strata}_prePT{pre_pt}.parquet"
+FIT = f"{WORK}/fits/{{strata}}_prePT{{pre_pt}}.parquet"
 FITS = expand(FIT, strata=GRID, pre_pt=PRE_PT)
 ENVIRONMENT = str(ROOT / "environment.yml")
 SEED = config["seed"]
@@ -54,8 +50,12 @@ def library(script, *resources):
 
 
 def compiled(model):
-    """Wait for a sampler to be compiled, without rerunning just because it was."""
-    return ancient(f"{OUT}/compiled/{model}.txt")
+    """Wait for a sampler to be compiled.
+
+    This must not be `ancient`: when an ancient input is remade, Snakemake overlooks the job's
+    other changed inputs too.
+    """
+    return f"{OUT}/compiled/{model}.txt"
 
 
 def pick(section, *keys):

@@ -2,8 +2,8 @@
 
 FIGURES = ["application_att", *STUDY_FIGURES, "robust_att"]
 EXHIBITS = [
-    *expand(OUT + "/tables/{name}.tex", name=[*PAPER_TABLES, "robust"]),
-    *expand(OUT + "/figures/{name}.pdf", name=FIGURES),
+    *expand(f"{OUT}/tables/{{name}}.tex", name=[*PAPER_TABLES, "robust"]),
+    *expand(f"{OUT}/figures/{{name}}.pdf", name=FIGURES),
 ]
 HAS_TEX = all(map(shutil.which, ["latexmk", "pdflatex"]))
 MANIFEST = f"{OUT}/manifest.json"
@@ -15,7 +15,7 @@ rule documents:
         numbers=rules.audit.output.numbers,
         claims=rules.audit.output.claims,
         tables=AUDIT_INPUTS["tables"],
-        figures=expand(OUT + "/figures/{name}.png", name=FIGURES),
+        figures=expand(f"{OUT}/figures/{{name}}.png", name=FIGURES),
         code=library(
             "documents",
             TABLE_TEMPLATE,

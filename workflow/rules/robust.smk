@@ -1,7 +1,7 @@
 # Beyond the paper: the robust model on the county data, and its calibration.
 
 CALIBRATION = config["calibration"]
-CALIBRATION_BATCH = OUT + "/calibration/{scenario}/{first}-{last}.parquet"
+CALIBRATION_BATCH = f"{OUT}/calibration/{{scenario}}/{{first}}-{{last}}.parquet"
 
 
 rule fit_robust_application:

@@ -1,7 +1,9 @@
 # Tables 1, 2 and S1 to S4.
 
 SIMULATIONS = config["simulations"]
-SIMULATION_BATCH = OUT + "/simulations/{study}/n{n}_G{G}_prePT{pre_pt}/{first}-{last}.parquet"
+SIMULATION_BATCH = (
+    f"{OUT}/simulations/{{study}}/n{{n}}_G{{G}}_prePT{{pre_pt}}/{{first}}-{{last}}.parquet"
+)
 PROCESS = f"{OUT}/simulations/process.parquet"
 
 # The batches behind each table.
@@ -82,7 +84,7 @@ rule table_simulation:
 
 rule simulation_overview:
     input:
-        tables=expand(OUT + "/tables/{name}.csv", name=ESTIMATION_TABLES),
+        tables=expand(f"{OUT}/tables/{{name}}.csv", name=ESTIMATION_TABLES),
         code=library("simulation_overview"),
     output:
         f"{OUT}/simulations/overall.csv",

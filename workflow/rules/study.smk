@@ -1,8 +1,8 @@
 # A user's own panel: reading the file, and a folder of results for each fit and for the grid.
 
-FIT_FOLDER = OUT + "/{strata}_prePT{pre_pt}"
+FIT_FOLDER = f"{OUT}/{{strata}}_prePT{{pre_pt}}"
 PAGE = (TABLE_TEMPLATE, PLOT_STYLE, *PAGE_TEMPLATES, "report/templates/analysis.html.j2")
-TARGETS = expand(FIT_FOLDER + "/report.html", strata=GRID, pre_pt=PRE_PT)
+TARGETS = expand(f"{FIT_FOLDER}/report.html", strata=GRID, pre_pt=PRE_PT)
 if MODEL == "paper":
     TARGETS.append(f"{OUT}/report.html")
 
@@ -31,11 +31,11 @@ rule read_study:
 rule report_fit:
     input:
         fit=FIT,
-        panel=WORK + "/strata/{strata}.parquet",
+        panel=f"{WORK}/strata/{{strata}}.parquet",
         code=library("report_fit", *PAGE),
     output:
-        page=report(FIT_FOLDER + "/report.html", category="Fits"),
-        att=FIT_FOLDER + "/att.csv",
+        page=report(f"{FIT_FOLDER}/report.html", category="Fits"),
+        att=f"{FIT_FOLDER}/att.csv",
     log:
         log_file("report_fit/{strata}_prePT{pre_pt}"),
     conda:

@@ -17,7 +17,7 @@ SHARED_WITH_A_STUDY = ("format_version", "seed", "study")
 def check(config: dict[str, Any]) -> None:
     """Validate the config in place, and refuse any setting that would have no effect."""
     schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_text())
-    _restore_types(config, schema, "")
+    _normalise(config, schema, "")
     if error := best_match(Draft202012Validator(schema).iter_errors(config)):
         raise WorkflowError(
             f"Config key {'.'.join(map(str, error.absolute_path))}: {error.message}."
@@ -32,15 +32,20 @@ def check(config: dict[str, Any]) -> None:
             )
 
 
-def _restore_types(section: dict[str, Any], schema: dict[str, Any], path: str) -> None:
-    """Name unknown keys, and parse the nested values that `--config` passes on as strings."""
+def _normalise(section: dict[str, Any], schema: dict[str, Any], path: str) -> None:
+    """Name unknown keys, and undo the ways in which `--config` and `--configfile` differ.
+
+    Nested values from the first arrive as strings. Both change the order of keys, which Snakemake
+    would take for a change in a job's parameters.
+    """
     known = schema.get("properties", {})
-    for key, value in section.items():
+    for key in sorted(section, key=str):
+        value = section[key] = section.pop(key)
         rule = known.get(key, schema.get("additionalProperties"))
         if not rule:
             raise WorkflowError(f"Unknown config key {path}{key}.{suggestion(key, known)}")
         if isinstance(value, dict):
-            _restore_types(value, rule, f"{path}{key}.")
+            _normalise(value, rule, f"{path}{key}.")
         else:
             section[key] = _parsed(value, rule)
 

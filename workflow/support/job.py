@@ -1,4 +1,4 @@
-"""What every script does first."""
+"""The environment that jobs run in, and what every script does first."""
 
 import atexit
 import os
@@ -11,6 +11,16 @@ from types import TracebackType
 from typing import Any
 
 from stratadid.errors import PanelError
+from support import ROOT
+
+
+def prepare_environment() -> None:
+    """Set the variables that jobs inherit from Snakemake."""
+    paths = [str(ROOT / "src"), str(ROOT / "workflow"), os.getenv("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    # Each fit frees a few megabytes and the next asks for them again. glibc would hand them back to
+    # the system every time, and the page faults would add a fifth to the simulations.
+    os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
 
 
 def begin(snakemake: Any) -> None:

@@ -61,7 +61,7 @@ def _beyond_noise(folder: Path, reference: pd.DataFrame) -> list[str]:
     for name, expected in reference.groupby("table", sort=False):
         path = folder / "tables" / f"{name}.csv"
         try:
-            found = expected.merge(cells(name, pd.read_csv(path)), on=["row", "column"], how="left")
+            found = _beside_table(expected, path)
         except (OSError, KeyError, ValueError):
             problems.append(f"{path} cannot be read as that table.")
             continue
@@ -86,10 +86,16 @@ def write_reference(folder: Path, reference: Path) -> None:
         kept | {"config": essential(manifest["config"]), "outputs": tables},
         reference / "reference.json",
     )
-    numbers = pd.read_csv(folder / "audit" / "numbers.csv", dtype=str).rename(
-        columns={"ours": "value"}
+    audited = pd.read_csv(folder / "audit" / "numbers.csv", dtype={"row": str}).dropna(
+        subset="ours"
     )
-    write_text(
-        reference / "numbers.csv",
-        numbers[[*KEY, "value", "tolerance"]].to_csv(index=False, lineterminator="\n"),
+    numbers = pd.concat(
+        _beside_table(rows[[*KEY, "tolerance"]], folder / "tables" / f"{name}.csv")
+        for name, rows in audited.groupby("table", sort=False)
     )
+    kept_numbers = numbers.rename(columns={"ours": "value"})[[*KEY, "value", "tolerance"]]
+    write_text(reference / "numbers.csv", kept_numbers.to_csv(index=False, lineterminator="\n"))
+
+
+def _beside_table(numbers: pd.DataFrame, path: Path) -> pd.DataFrame:
+    return numbers.merge(cells(path.stem, pd.read_csv(path)), on=["row", "column"], how="left")
