@@ -1,7 +1,8 @@
-"""The error and the warning that users see."""
+"""The error and the warning that users see, and the checks of options that raise the error."""
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral, Real
 
 
 class PanelError(ValueError):
@@ -26,3 +27,13 @@ def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
         raise PanelError(
             f"{option} must be one of {listed}, not {value!r}.{suggestion(value, choices)}"
         )
+
+
+def is_whole(value: object) -> bool:
+    """Say whether ``value`` is an integer of Python's or NumPy's, and not True or False."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_number(value: object) -> bool:
+    """Say whether ``value`` is a real number, and not True or False."""
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -119,7 +119,8 @@ def _decode(kind: Any, value: Any, table: pa.Table) -> Any:
             return pd.Timestamp(text)
         case {"$period": ordinal, "freq": freq}:
             return pd.Period(ordinal=ordinal, freq=freq)
-        case {"$type": _, **fields}:
+        case {"$type": _}:
             hints = typing.get_type_hints(kind)
+            fields = {str(key): item for key, item in value.items() if key != "$type"}
             return kind(**{key: _decode(hints[key], item, table) for key, item in fields.items()})
     return value

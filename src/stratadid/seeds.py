@@ -2,11 +2,10 @@
 
 import hashlib
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, is_whole
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Seed:
     path: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.root, Integral) or self.root < 0:
+        if not is_whole(self.root) or self.root < 0:
             raise PanelError(f"seed= must be a whole number, 0 or more, not {self.root!r}.")
 
     def at(self, *names: object) -> "Seed":

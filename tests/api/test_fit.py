@@ -160,3 +160,8 @@ def test_bad_options_are_named(mpdta, options, message):
 def test_the_package_exports_what_it_lists():
     assert all(callable(getattr(sd, name)) for name in sd.__all__)
     assert not hasattr(sd, "fitt")
+
+
+def test_the_papers_model_warns_of_cohorts_too_small_for_their_variances():
+    with pytest.warns(sd.StratadidWarning, match=r"far too wide: 2003\. "):
+        sd.fit(long_frame([[20], [10], [3]], [1, 2], 3), **PLAIN)

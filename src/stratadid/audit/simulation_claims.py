@@ -1,5 +1,7 @@
 """The paper's conclusions from its simulations."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -24,9 +26,8 @@ def beats_cs_split(findings: Findings) -> Judgement:
         return f"BDID {ours[key]:.3f}, CS-split {theirs[key]:.3f}"
 
     ratio = ours["rmse"] / theirs["rmse"]
-    allowed = np.divide(
-        *(findings.published_value("sim1_n100", row, "RMSE") for row in ("BDID", "CS split"))
-    )
+    paper = partial(findings.published_value, "sim1_n100", column="RMSE")
+    allowed = paper("BDID") / paper("CS split")
     checks = [
         Check(
             "At n = 100, BDID covers more often, beyond Monte Carlo error",

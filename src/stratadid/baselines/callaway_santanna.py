@@ -6,7 +6,6 @@ standard error follows from each unit's influence on those.
 """
 
 from functools import cached_property
-from numbers import Integral
 from statistics import NormalDist
 
 import numpy as np
@@ -17,7 +16,7 @@ from stratadid.effects.array import design_of
 from stratadid.effects.estimands import Estimands
 from stratadid.effects.intervals import Intervals, normal_intervals, sup_t_critical_value
 from stratadid.effects.results import Effects
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, is_whole
 from stratadid.model.chains import check_storage
 from stratadid.panel.container import Panel
 from stratadid.seeds import Seed
@@ -33,7 +32,7 @@ class SplitEstimator(Effects):
     """
 
     def __init__(self, panel: Panel, bootstrap: int, seed: Seed) -> None:
-        if not isinstance(bootstrap, Integral) or bootstrap < 0 or 0 < bootstrap < 100:
+        if not is_whole(bootstrap) or bootstrap < 0 or 0 < bootstrap < 100:
             raise PanelError(f"bootstrap= must be 0, or 100 or more draws, not {bootstrap!r}.")
         check_storage(panel.layout, bootstrap)
         super().__init__(design_of(panel))
@@ -108,5 +107,5 @@ class SplitEstimator(Effects):
 
 def baseline_for(panel: Panel) -> SplitEstimator | None:
     """Return the estimator on a panel's complete units, or None if they allow no comparison."""
-    complete = panel.select(np.isfinite(panel.outcomes).all(axis=1))
+    complete = panel.select(np.isnan(panel.outcomes).sum(axis=1) == 0)
     return SplitEstimator(complete, 0, Seed(0)) if design_of(complete).estimable.any() else None

@@ -1,13 +1,12 @@
 """Point estimates and intervals, from draws or from standard errors."""
 
-from numbers import Real
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from stratadid.arrays import Floats
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, is_number
 
 LEVEL = 0.95  # of every interval in the paper and in the studies
 
@@ -23,7 +22,7 @@ class Intervals(NamedTuple):
 
 def check_level(level: float) -> None:
     """Refuse a level that is not a probability."""
-    if not (isinstance(level, Real) and 0 < level < 1):
+    if not (is_number(level) and 0 < level < 1):
         raise PanelError(f"level= must lie between 0 and 1, as 0.95 does, not {level!r}.")
 
 

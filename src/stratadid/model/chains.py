@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Integral
 
 from numpy.random import Generator
 
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, is_whole
 from stratadid.panel.container import Layout
 from stratadid.seeds import Seed
 
@@ -30,7 +29,7 @@ class Sampling:
     def __post_init__(self) -> None:
         for name, least in (("chains", 1), ("warmup", 0), ("draws", 1)):
             value = getattr(self, name)
-            if not isinstance(value, Integral) or value < least:
+            if not is_whole(value) or value < least:
                 raise PanelError(f"{name}= must be a whole number, {least} or more, not {value!r}.")
         if self.per_chain < 10:
             raise PanelError(

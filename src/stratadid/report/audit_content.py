@@ -1,5 +1,6 @@
 """What the PDF and the web page both say. Every sentence with a result in it is generated here."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,17 +81,16 @@ class AuditContent:
     def headline(self) -> str:
         """Count the claims and the numbers, by verdict."""
         counts = tally(self.numbers).sum()
-        verdicts = pd.Series(
-            [item.verdict for key, item in self.verdicts().items() if key != "beyond"]
-        )
-        judged = ", ".join(
-            f"{name} ({count})" for name, count in verdicts.value_counts().sort_index().items()
+        judged = Counter(item.verdict for key, item in self.verdicts().items() if key != "beyond")
+        untested = f" This config leaves {judged['not tested']} untested." * (
+            "not tested" in judged
         )
         return (
             f"Of the {len(self.numbers):,} published numbers, {counts['exact']:,} reproduce "
-            f"exactly, {counts['within_noise']:,} agree within noise and "
-            f"{counts['differs']:,} differ. "
-            f"Our verdicts on the paper's {len(verdicts)} empirical claims are: {judged}."
+            f"exactly, {counts['within_noise']:,} agree within noise and {counts['differs']:,} "
+            f"differ. Of the paper's {judged.total()} empirical claims, we find {judged['holds']} "
+            f"to hold, {judged['holds in part']} to hold in part and {judged['does not hold']} "
+            f"not to hold.{untested}"
         )
 
     def tally_table(self) -> Table:

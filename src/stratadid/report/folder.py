@@ -103,8 +103,8 @@ def _write_figures(
     if baseline is not None:
         both = own | {"Callaway-Sant'Anna": baseline}
         plots["overlay"] = ("Event study beside Callaway-Sant'Anna", both, "event", window)
-    for name, (_, *arguments) in plots.items():
-        save_figure(effects_plot(*arguments), folder / f"{name}.pdf", folder / f"{name}.png")
+    for name, (_, shown, kind, span) in plots.items():
+        save_figure(effects_plot(shown, kind, span), folder / f"{name}.pdf", folder / f"{name}.png")
     return [(caption, data_uri(folder / f"{name}.png")) for name, (caption, *_) in plots.items()]
 
 

@@ -109,6 +109,7 @@ def _draw(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
         axes.axvline(panel["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
         axes.set(title=title, xlim=(points["x"].min() - 0.6, points["x"].max() + 0.6))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=15 // columns, min_n_ticks=1))
+        axes.yaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
         if kind == "cohort":
             _label_periods(axes, [label(period) for period in layout.periods], columns)
     for axes in grid.flat[len(panels) :]:

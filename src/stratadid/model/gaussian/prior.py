@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, is_number, is_whole
 from stratadid.model.increments import first_free
 from stratadid.panel.container import Panel
 
@@ -16,7 +15,7 @@ from stratadid.panel.container import Panel
 def _check_positive(prior: object, *names: str) -> None:
     for name in names:
         value = getattr(prior, name)
-        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        if not (is_number(value) and 0 < value < math.inf):
             raise PanelError(f"The prior's {name} must be a positive number, not {value!r}.")
 
 
@@ -57,7 +56,7 @@ class TrainingPrior:
         _check_positive(self, "share", "increment_scale", "variance_scale", "inflation")
         if self.share >= 1:
             raise PanelError(f"The prior's share must be below 1, as 0.15 is, not {self.share}.")
-        if not isinstance(self.splits, Integral) or self.splits < 1:
+        if not is_whole(self.splits) or self.splits < 1:
             raise PanelError(f"splits= must be a whole number, 1 or more, not {self.splits!r}.")
 
 

@@ -70,4 +70,4 @@ def _contrasts(cell: Floats) -> Floats:
 
 def _compress(rows: Floats) -> Floats:
     """Return at most as many rows as columns, with the same cross-products."""
-    return np.linalg.qr(rows, mode="r") if len(rows) > rows.shape[1] else rows
+    return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows

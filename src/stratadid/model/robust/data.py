@@ -38,7 +38,7 @@ def arrange(panel: Panel, scale: float) -> Data:
         unit=unit,
         outcomes=_fill(panel.outcomes[unit], missing) / scale,
         missing=missing,
-        incomplete=missing.any(axis=1),
+        incomplete=missing.sum(axis=1) > 0,
         bounds=np.append(starts, len(unit)),
         cohort=panel.cohort[example],
         stratum=panel.stratum[example],

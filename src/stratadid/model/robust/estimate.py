@@ -1,11 +1,10 @@
 """From a panel to the posterior of the robust model."""
 
 import math
-from numbers import Real
 
 import numpy as np
 
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, is_number
 from stratadid.model.chains import Sampling
 from stratadid.model.increments import first_free
 from stratadid.model.posterior import Parameter, Posterior
@@ -23,7 +22,7 @@ def estimate(
     panel: Panel, pre_pt: bool, df: float | None, sampling: Sampling, seed: Seed
 ) -> Posterior:
     """Sample the posterior, with the degrees of freedom set to ``df`` or else estimated."""
-    if df is not None and not (isinstance(df, Real) and 1 < df < math.inf):
+    if df is not None and not (is_number(df) and 1 < df < math.inf):
         raise PanelError(f"df= must be a finite number above 1, or left out, not {df!r}.")
     scale = math.sqrt(noise_variance(panel))
     data = arrange(panel, scale)
