@@ -76,7 +76,7 @@ robust:
 
 # The `calibration` target, which the default target leaves out.
 calibration:
-  replications: 1000
+  replications: 500
   batch_size: 250
   sampler: { draws: 2000, chains: 2, warmup: 200 }
   n_strata: 2
