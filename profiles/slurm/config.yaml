@@ -19,7 +19,7 @@ set-resources:
   simulate: { mem_mb: 800 * attempt, runtime: 5 * attempt }
   other_splits: { mem_mb: 800 * attempt, runtime: 5 * attempt }
   prior_constants: { mem_mb: 800 * attempt, runtime: 2 * attempt }
-  pre_trend_power: { mem_mb: 800 * attempt, runtime: 5 * attempt }
+  pre_trend_power: { mem_mb: 800 * attempt, runtime: 6 * attempt }
   fit_robust_application: { mem_mb: 1000 * attempt, runtime: 2 * attempt }
   calibration_batch: { mem_mb: 800 * attempt, runtime: 10 * attempt }
   # These two, and `fit`, grow with a study's own panel.
