@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 import stratadid as sd
+from stratadid.effects.averaging import close_race_notes
+from stratadid.model.posterior import Evidence
 from synthetic import BY_SIZE, PLAIN, long_frame
 
 
@@ -75,3 +77,19 @@ def test_pooled_splits_are_weighed_split_by_split(mpdta):
     comparison = sd.compare(mpdta, **BY_SIZE, n_strata=2, prior=sd.TrainingPrior(splits=3))
     assert comparison.table()["probability"].tolist() == pytest.approx([0, 1], abs=1e-4)
     assert_allclose(comparison.average().att()["mean"], comparison.fits[1].att()["mean"], atol=1e-3)
+
+
+def test_an_average_without_strata_has_contrasts_of_exactly_zero(mpdta):
+    comparison = sd.compare(mpdta, **BY_SIZE, n_strata=[1, 2], model_prior=[1, 1, 1e-9, 1e-9])
+    gap = comparison.average().contrast(1, 2, "overall")
+    assert not gap[["mean", "sd", "prob_positive", "prob_negative"]].to_numpy().any()
+    assert "unstratified" in {note.kind for note in comparison.notes}
+    with pytest.raises(sd.PanelError, match="no pre-trend check"):
+        comparison.average().pre_trend_check()
+
+
+@pytest.mark.parametrize(("lead", "warnings"), [(1.0, 1), (8.0, 0)])
+def test_a_lead_that_another_split_could_reverse_gets_a_warning(lead, warnings):
+    evidence = [Evidence(value, 0.01, "chib", "") for value in (0.0, -20.0, lead)]
+    notes = close_race_notes(evidence, "abc")
+    assert [note.text[:9] for note in notes] == ["c leads a"] * warnings

@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stratadid as sd
-from stratadid.effects.array import att_array
+from stratadid.effects.array import att_array, design_of
 from stratadid.effects.intervals import credible_intervals
+from stratadid.effects.results import PosteriorEffects
 from synthetic import BY_SIZE, PLAIN, long_frame, make_panel
 
 SIZES = {(2004, 1): 10, (2006, 1): 14, (2007, 1): 56, (2004, 2): 10, (2006, 2): 26, (2007, 2): 75}
@@ -100,3 +101,15 @@ def test_an_empty_cell_has_no_att_and_no_weight():
 def test_bad_questions_are_refused(county_fit, ask, message):
     with pytest.raises(sd.PanelError, match=message):
         ask(county_fit)
+
+
+def test_the_pre_trend_check_keeps_its_size_with_many_pseudo_atts():
+    """Under no pre-trend, the posterior's centre is one draw of its own spread away from zero."""
+    rng, design = np.random.default_rng(1), design_of(make_panel([[1], [1]], [41], 42))
+    tails = []
+    for _ in range(300):
+        draws = rng.normal(size=(160, 1, 1, 42)) + rng.normal(size=42)
+        draws[..., 40] = 0
+        tails.append(PosteriorEffects(design, draws).pre_trend_check().tail_probability)
+    assert abs(np.mean(tails) - 0.5) < 3 / np.sqrt(12 * 300)
+    assert np.mean(np.array(tails) < 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 300)

@@ -9,7 +9,14 @@ import pandas as pd
 
 from stratadid.analysis.estimation import Estimation
 from stratadid.arrays import Floats
-from stratadid.effects.averaging import mix, model_probabilities, ranking_notes, refine
+from stratadid.effects.averaging import (
+    close_race_notes,
+    mix,
+    model_probabilities,
+    ranking_notes,
+    refine,
+    unstratified_notes,
+)
 from stratadid.effects.results import PosteriorEffects
 from stratadid.errors import PanelError
 from stratadid.model.posterior import Evidence
@@ -55,11 +62,15 @@ class Ranking:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        """The fits' notes, once each, and any doubt about their order."""
+        """The fits' notes, once each, and what to know of their order and their average."""
         notes = tuple(dict.fromkeys(note for fit in self.fits for note in fit.notes))
-        if len(self.evidence) > 1:
-            return notes
-        return notes + ranking_notes(self.evidence[0], [fit.name for fit in self.fits])
+        names, probabilities = [fit.name for fit in self.fits], self.probabilities.mean(axis=0)
+        if len(self.evidence) == 1:
+            notes += ranking_notes(self.evidence[0], names)
+            if self.fits[0].training_units:
+                notes += close_race_notes(self.evidence[0], names)
+        strata = [len(fit.design.layout.strata) for fit in self.fits]
+        return notes + unstratified_notes(strata, probabilities)
 
     def table(self) -> pd.DataFrame:
         """Return a row for each fit. Over several splits, the columns are means."""

@@ -9,7 +9,8 @@ from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import NO_EVIDENCE, Ranking
 from stratadid.baselines.callaway_santanna import SplitEstimator
-from stratadid.effects.results import Effects, PosteriorEffects
+from stratadid.effects.intervals import LEVEL
+from stratadid.effects.results import Effects, PosteriorEffects, PreTrendCheck
 from stratadid.errors import PanelError
 from stratadid.files import PathLike, write_text
 from stratadid.model.posterior import Evidence
@@ -50,7 +51,7 @@ class _Shown(Effects):
         return effects_plot(estimators, kind, window)
 
     def to_latex(
-        self, path: PathLike | None = None, *, kind: str = "att", level: float = 0.95
+        self, path: PathLike | None = None, *, kind: str = "att", level: float = LEVEL
     ) -> str:
         """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
         return _written(summary.effects_table(self, kind, level).to_latex(), path)
@@ -118,6 +119,13 @@ class ModelAverage(_Shown, PosteriorEffects):
         average = ranking.average()
         super().__init__(average._design, average._draws)
         self.notes = ranking.notes
+
+    def pre_trend_check(self) -> PreTrendCheck:
+        """Refuse, since some of the specifications may fix the pre-trends at zero."""
+        raise PanelError(
+            "A model average has no pre-trend check. Read the probabilities in the comparison's "
+            "table(), or check one of its fits with pre_pt=False."
+        )
 
 
 class Comparison:

@@ -13,6 +13,9 @@ from stratadid.model.posterior import Evidence
 from stratadid.panel.container import Note
 from stratadid.panel.split import common_refinement
 
+# Between splits of the county data, a difference of log MLs has an SD of 1 to 2.
+SAFE_LEAD = 3.0
+
 
 def model_probabilities(evidence: Sequence[Evidence], prior: Floats) -> Floats:
     """Apply Bayes' rule to models with positive prior weights."""
@@ -39,6 +42,30 @@ def ranking_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[N
         for (item, name), (next_item, next_name) in pairwise(ranked)
         if item.value - next_item.value < 3 * np.hypot(item.se, next_item.se)
     )
+
+
+def close_race_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[Note, ...]:
+    """Warn if another training split could well change the winner. The s.e. does not show that."""
+    ranked = sorted(zip((item.value for item in evidence), names, strict=True), reverse=True)
+    if len(ranked) < 2 or (lead := ranked[0][0] - ranked[1][0]) >= SAFE_LEAD:
+        return ()
+    text = (
+        f"{ranked[0][1]} leads {ranked[1][1]} by only {lead:.1f} in log marginal likelihood, "
+        "which another training split could reverse. Pool several with splits=."
+    )
+    return (Note("close_race", text, warn=True),)
+
+
+def unstratified_notes(strata: Sequence[int], probabilities: Floats) -> tuple[Note, ...]:
+    """Explain an average in which the strata mostly have one and the same effect."""
+    share = probabilities[np.equal(strata, 1)].sum()
+    if max(strata) == 1 or share <= 0.5:
+        return ()
+    text = (
+        f"The specifications without strata have probability {share:.3f}. In that share of the "
+        "averaged draws all strata have the same effect, and their contrasts are exactly zero."
+    )
+    return (Note("unstratified", text),)
 
 
 def mix(draws: Sequence[Floats], probabilities: Floats, total: int) -> Floats:

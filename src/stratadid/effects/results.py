@@ -9,7 +9,7 @@ import pandas as pd
 from stratadid.arrays import Floats
 from stratadid.effects.array import Design, treated_periods
 from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
-from stratadid.effects.intervals import Intervals, credible_intervals
+from stratadid.effects.intervals import LEVEL, Intervals, credible_intervals
 from stratadid.errors import PanelError
 from stratadid.panel.container import Label
 
@@ -21,7 +21,7 @@ class Effects(ABC):
         self._design = design
 
     def att(
-        self, *, pre_periods: bool = False, level: float = 0.95, simultaneous: bool = False
+        self, *, pre_periods: bool = False, level: float = LEVEL, simultaneous: bool = False
     ) -> pd.DataFrame:
         """Return cohort, period, stratum, mean, sd, lower and upper for each ATT.
 
@@ -35,7 +35,7 @@ class Effects(ABC):
         kind: str = "overall",
         *,
         pre_periods: bool = False,
-        level: float = 0.95,
+        level: float = LEVEL,
         simultaneous: bool = False,
     ) -> pd.DataFrame:
         """Average the ATTs "overall", or by "event" time, "cohort" or "calendar" period.
@@ -78,7 +78,7 @@ class PosteriorEffects(Effects):
         b: Label,
         kind: str | None = None,
         *,
-        level: float = 0.95,
+        level: float = LEVEL,
         simultaneous: bool = False,
     ) -> pd.DataFrame:
         """Return the effect in stratum ``a`` less that in ``b``, and the probability of each sign.
@@ -111,15 +111,29 @@ class PosteriorEffects(Effects):
             raise PanelError(
                 f"Checking {dimension} pseudo-ATTs needs draws={4 * dimension} or more."
             )
-        points = np.vstack([np.zeros(dimension), pseudo]) - pseudo.mean(axis=0)
-        covariance = points[1:].T @ points[1:] / (count - 1)
-        distance = (points * np.linalg.solve(covariance, points.T).T).sum(axis=1)
-        return PreTrendCheck(
-            float((distance[1:] >= distance[0]).mean()), float(distance[0]), dimension
-        )
+        halves = np.array_split(pseudo, 2)
+        tail, distance = np.mean([_place_zero(*halves), _place_zero(*halves[::-1])], axis=0)
+        return PreTrendCheck(float(tail), float(distance), dimension)
 
     def _evaluate(self, estimands: Estimands) -> Floats:
-        return self._draws.reshape(len(self._draws), -1) @ estimands.weights.T
+        """Sum each side of a contrast first, so that strata with equal draws give exactly zero."""
+        flat, weights = self._draws.reshape(len(self._draws), -1), estimands.weights
+        if weights.min() >= 0:
+            return flat @ weights.T
+        return flat @ weights.maximum(0).T - flat @ (-weights).maximum(0).T
 
     def _intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
         return credible_intervals(self._evaluate(estimands), level, simultaneous)
+
+
+def _place_zero(fitted: Floats, scored: Floats) -> tuple[float, float]:
+    """Return the share of ``scored`` that lies further out than zero, and zero's distance.
+
+    The ellipsoids are shaped by other draws than those scored. Draws lie closer to an ellipsoid
+    fitted to themselves, which in a long panel would make zero look extreme when it is not.
+    """
+    centre = fitted.mean(axis=0)
+    covariance = np.atleast_2d(np.cov(fitted.T))
+    points = np.vstack([np.zeros_like(centre), scored]) - centre
+    distance = (points * np.linalg.solve(covariance, points.T).T).sum(axis=1)
+    return float((distance[1:] >= distance[0]).mean()), float(distance[0])

@@ -11,6 +11,7 @@ from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking
 from stratadid.effects.array import Design, treated_periods
 from stratadid.effects.estimands import AGGREGATES
+from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import Effects, PosteriorEffects
 from stratadid.errors import PanelError, check_choice
 from stratadid.model.gaussian.prior import TrainingPrior
@@ -30,7 +31,7 @@ SHORT_TABLE_ROWS = 30
 MOST_CONTRASTED = 6
 
 
-def effects_frame(effects: Effects, kind: str, level: float = 0.95) -> pd.DataFrame:
+def effects_frame(effects: Effects, kind: str, level: float = LEVEL) -> pd.DataFrame:
     """Return the ATTs ("att") or an aggregate; the event study includes the periods before."""
     check_choice("kind", kind, ("att", *AGGREGATES))
     if kind == "att":
@@ -38,7 +39,7 @@ def effects_frame(effects: Effects, kind: str, level: float = 0.95) -> pd.DataFr
     return effects.aggregate(kind, pre_periods=kind == "event", level=level)
 
 
-def effects_table(effects: Effects, kind: str, level: float = 0.95) -> Table:
+def effects_table(effects: Effects, kind: str, level: float = LEVEL) -> Table:
     """Lay out `effects_frame`."""
     frame, layout = effects_frame(effects, kind, level), effects._design.layout
     note = f"Outcome: {layout.outcome}. Lower and upper bound a {100 * level:g}% interval."
