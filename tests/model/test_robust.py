@@ -125,6 +125,23 @@ def test_skewed_effects_get_a_warning_and_symmetric_ones_rarely_do():
     assert sum(warned(seed, skewed=False) for seed in range(40)) <= 6
 
 
+def test_effects_that_vary_with_cluster_size_get_a_warning_and_shocks_rarely_do():
+    def frame(seed, large, small):
+        """One treated state has 180 units. Nine treated and twenty control states have 20."""
+        rows = long_frame([[400], [360]], [2], 4, seed=seed)
+        rows["state"] = (rows["id"] // 20).clip(upper=29)
+        shocks = np.random.default_rng(seed).normal(0, 0.15, size=(30, 4))
+        effect = np.where(rows["state"] == 29, large, small) * (rows["first"] > 0)
+        rows["y"] += shocks[rows["state"], rows["t"] - 2001] + effect * (rows["t"] >= 2003)
+        return rows
+
+    def warned(*design):
+        return "cluster_weights" in kinds(robust(frame(*design), cluster="state", draws=40))
+
+    assert all(warned(seed, 1.5, 0) for seed in range(5))
+    assert sum(warned(seed, 1, 1) for seed in range(60)) <= 8
+
+
 def test_an_outcome_that_rarely_changes_gets_a_warning():
     frame = long_frame([[60], [30]], [2], 4)
     assert "identical_units" in kinds(robust(frame.assign(y=frame["y"] * (frame["id"] % 4 == 0))))

@@ -86,7 +86,7 @@ def posterior_estimates(panel: Panel, posterior: Posterior) -> Floats:
     if not np.isfinite(draws).all():
         raise FloatingPointError("The sampler returned a value that is not finite.")
     intervals = credible_intervals(draws.reshape(-1, draws.shape[2]), LEVEL)
-    warned = any(note.kind == "skew" for note in posterior.notes)
+    warned = any(note.kind in ("skew", "cluster_weights") for note in posterior.notes)
     return _place(panel, [*intervals, batch_means_se(draws), float(warned)])
 
 

@@ -8,6 +8,7 @@ from stratadid.errors import PanelError, is_number
 from stratadid.model.chains import Sampling
 from stratadid.model.increments import first_free
 from stratadid.model.posterior import Parameter, Posterior
+from stratadid.model.robust.cluster_weights import cluster_weight_notes
 from stratadid.model.robust.data import Data, arrange
 from stratadid.model.robust.notes import cluster_notes, data_notes
 from stratadid.model.robust.prior import INCREMENT_SCALE, build_prior
@@ -35,7 +36,7 @@ def estimate(
     weights = np.empty(len(data.unit))
     weights[data.unit] = draws.weight_sums.mean(axis=0) / sampling.per_chain
     np.multiply(draws.increments, scale, out=draws.increments)
-    notes += skew_notes(panel, weights, float(np.median(draws.df)))
+    notes += skew_notes(panel, weights, float(np.median(draws.df))) + cluster_weight_notes(panel)
     return Posterior(draws.increments, _parameters(data, draws, scale), notes=notes)
 
 

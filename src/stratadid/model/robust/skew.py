@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stratadid.arrays import Floats
+from stratadid.arrays import Floats, Ints
 from stratadid.panel.container import Note, Panel
 
 FALSE_ALARM_RATE = 0.05  # nominal, for all strata together
@@ -37,22 +37,32 @@ def mean_less_location(panel: Panel, weights: Floats, df: float, g: int) -> tupl
     A unit's influence is the difference of its two weights times its residual. Its t weight falls
     as the residual grows, which the factor `response` allows for.
     """
+    periods = panel.outcomes.shape[1]
+    response = (df + periods + 1) / (df + periods - 1)
+    gap = variance = 0.0
+    for s, loading in enumerate(overall_loadings(panel, g)):
+        units, change = unit_changes(panel, s, g, loading)
+        if (count := len(units)) > 1:
+            share = weights[units] / weights[units].sum()
+            residual = change - share @ change
+            gap += residual.mean()
+            variance += count * np.var((1 / count - response * share) * residual, ddof=1)
+    return float(gap), float(np.sqrt(variance))
+
+
+def overall_loadings(panel: Panel, g: int) -> Floats:
+    """(S + 1, T) the loadings of stratum g's overall ATT on each cell's mean path."""
     starts, periods, sizes = panel.layout.starts, panel.outcomes.shape[1], panel.sizes[1:, g]
-    loadings = np.zeros((len(starts) + 1, periods))  # of the overall ATT on each cell's mean path
+    loadings = np.zeros((len(starts) + 1, periods))
     for s, start in enumerate(starts):
         loadings[s + 1, start:] = sizes[s]
         loadings[s + 1, start - 1] = -sizes[s] * (periods - start)
     loadings[0] = -loadings.sum(axis=0)
-    loadings /= max(sizes @ (periods - np.array(starts)), 1)
-    response = (df + periods + 1) / (df + periods - 1)
-    gap = variance = 0.0
-    for s, loading in enumerate(loadings):
-        cell = (panel.cohort == s) & (panel.stratum == g)
-        change = panel.outcomes[cell][:, loading != 0] @ loading[loading != 0]
-        seen = np.isfinite(change)
-        if (count := seen.sum()) > 1:
-            share = weights[cell][seen] / weights[cell][seen].sum()
-            residual = change[seen] - share @ change[seen]
-            gap += residual.mean()
-            variance += count * np.var((1 / count - response * share) * residual, ddof=1)
-    return float(gap), float(np.sqrt(variance))
+    return loadings / max(sizes @ (periods - np.array(starts)), 1)
+
+
+def unit_changes(panel: Panel, s: int, g: int, loading: Floats) -> tuple[Ints, Floats]:
+    """Return the units of a cell seen in every period with a loading, and their loaded sums."""
+    units = np.flatnonzero((panel.cohort == s) & (panel.stratum == g))
+    change = panel.outcomes[units][:, loading != 0] @ loading[loading != 0]
+    return units[np.isfinite(change)], change[np.isfinite(change)]
