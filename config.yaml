@@ -35,7 +35,7 @@ application:
   first_treated: first.treat
   covariates: [lpop]
   strata: lpop
-  n_strata: [1, 2] # G; all share one training split, and the largest is tabulated and plotted
+  n_strata: [1, 2] # G; all share one training split. 2, or else the largest, is plotted
   pre_pt: [0, 1]
   # Enough draws for a Monte Carlo error below the tables' rounding.
   sampler: { draws: 40000, chains: 4, warmup: 200 }

@@ -75,10 +75,14 @@ def test_the_other_claims_follow_their_results(findings):
     assert both("beyond", "robust", "upper = -1", "upper = 1") == ["holds", "does not hold"]
     assert both("small", "robust", "upper = -1", "upper = 1") == ["holds", "holds in part"]
     assert both("selection", "sim3", "win_share = 1", "win_share = 0") == ["holds", "does not hold"]
-    assert both("large", "application", "upper = 1", "upper = -1")[1] != "holds"
-    better = "coverage = 1 * (method == 'bdid')\nmax_bias = 9 * (method != 'bdid')\nrmse = 1"
+    findings.splits["upper"] = 1.0
+    assert both("large", "application", "upper = 1", "upper = -1") == ["holds", "holds in part"]
+    better = "coverage = 0.95 * (method == 'bdid')\nmax_bias = 9 * (method != 'bdid')\nrmse = 1"
+    too_wide = "coverage = 0.93 + 0.07 * (method == 'bdid')\ncoverage_se = 0"
     worse = "coverage = 0.5\nmax_bias = 0\nrmse = 1 + (method == 'bdid')"
+    assert both("split", "sim1", better, too_wide) == ["holds", "holds in part"]
     assert both("split", "sim1", better, worse) == ["holds", "does not hold"]
+    assert verdict(findings, "coverage") == "not tested"
     small = findings.tables["sim2_prept0"]
     findings.tables["sim2_large"] = small.assign(n=1000)
     assert both("coverage", "sim2", "coverage = 0.95 + 5 / n", "coverage = 0.95 - n / 1e4") == [

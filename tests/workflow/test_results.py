@@ -104,3 +104,6 @@ def test_a_config_far_from_the_papers_leaves_claims_untested(finished):
     )
     verdicts = pd.read_csv(finished.results / "audit/claims.csv").groupby("key")["verdict"].first()
     assert set(verdicts[["small", "large", "prept", "best", "beyond"]]) == {"not tested"}
+    numbers = pd.read_csv(finished.results / "audit/numbers.csv").set_index("table")
+    assert numbers.loc[["cohort_strata", "cs21"], "ours"].isna().all()
+    assert "because this config does not compute" in (finished.results / "report.html").read_text()

@@ -1,11 +1,13 @@
 # Tables 3, 4 and S5, and Figure 1.
 
-FINEST = f"G{max(ANALYSIS['n_strata'])}"
+# The strata of every exhibit but Table 4: the paper's two, if the grid has them.
+SHOWN_STRATA = 2 if 2 in ANALYSIS["n_strata"] else max(ANALYSIS["n_strata"])
+SHOWN = f"G{SHOWN_STRATA}"
 
 
 rule table_cohort_strata:
     input:
-        panel=f"{WORK}/strata/{FINEST}.parquet",
+        panel=f"{WORK}/strata/{SHOWN}.parquet",
         code=library("table_cohort_strata", TABLE_TEMPLATE),
     output:
         **table_files("cohort_strata"),
@@ -39,7 +41,7 @@ rule table_application:
 
 rule table_cs21:
     input:
-        split=f"{WORK}/strata/{FINEST}.parquet",
+        split=f"{WORK}/strata/{SHOWN}.parquet",
         pooled=f"{WORK}/strata/G1.parquet",
         code=library("table_cs21", TABLE_TEMPLATE),
     output:
@@ -60,7 +62,7 @@ rule table_cs21:
 
 rule figure_application:
     input:
-        fits=expand(FIT, strata=dict.fromkeys([FINEST, "G1"]), pre_pt=0),
+        fits=expand(FIT, strata=dict.fromkeys([SHOWN, "G1"]), pre_pt=0),
         code=library("figure_application", PLOT_STYLE),
     output:
         **figure_files("application_att"),

@@ -27,7 +27,8 @@ rule other_splits:
         ENVIRONMENT
     params:
         seed=SEED,
-        prior=PRIOR,
+        # A fixed prior makes no split, but the published numbers' tolerance needs their spread.
+        prior={"kind": "training", "training": config["prior"]["training"]},
         sampler=SIMULATIONS["sampler"],
         pre_pts=PRE_PT,
     message:

@@ -18,7 +18,7 @@ rule fit_robust_application:
         ENVIRONMENT
     params:
         columns=COLUMNS,
-        n_strata=max(ANALYSIS["n_strata"]),
+        n_strata=SHOWN_STRATA,
         model="robust",
         seed=SEED,
         sampler=config["robust"]["sampler"],
@@ -30,7 +30,7 @@ rule fit_robust_application:
 
 rule exhibit_robust:
     input:
-        paper=FIT.format(strata=FINEST, pre_pt=0),
+        paper=FIT.format(strata=SHOWN, pre_pt=0),
         counties=rules.fit_robust_application.output.counties,
         states=rules.fit_robust_application.output.states,
         code=library("exhibit_robust", TABLE_TEMPLATE, PLOT_STYLE),

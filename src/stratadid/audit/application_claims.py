@@ -39,25 +39,31 @@ def gap_survives(findings: Findings) -> Judgement:
 
 
 def none_in_large(findings: Findings) -> Judgement:
-    """Significant means that the 95% interval excludes zero."""
-    table = findings.tables["application"]
-    checks = []
-    for pre_pt in (0, 1):
-        significant = _significant(where(table, G=2, pre_pt=pre_pt, stratum=2))
-        figures = f"{significant.sum()} of {len(significant)} exclude it"
-        checks.append(
-            Check(
-                f"With prePT = {pre_pt}, every interval covers zero", not significant.any(), figures
-            )
-        )
+    """The paper says this of its Figure 1, which has prePT = 0."""
+    large = where(findings.tables["application"], G=2, stratum=2)
+    free, restricted = (
+        _significant(where(large, pre_pt=0)),
+        _significant(large.query("pre_pt == 1")),
+    )
     others = where(findings.splits, G=2, pre_pt=0, stratum=2)
-    none = ~_significant(others).groupby(others["split"]).any()
-    checks.append(_over_splits("With prePT = 0, every interval covers zero on other splits", none))
+    checks = [
+        Check(
+            "With prePT = 0, as in Figure 1, every 95% interval covers zero",
+            not free.any(),
+            f"{free.sum()} of {len(free)} exclude it",
+        ),
+        _over_splits(
+            "So they do on other training splits",
+            ~_significant(others).groupby(others["split"]).any(),
+        ),
+    ]
     baseline = _significant(where(findings.tables["cs21"], method="cs_split", stratum=2))
     bounds = findings.published.query("table == 'application' and row.str.endswith(';2)')")
     published = bounds.query("column == 'G=2, prePT=1: UB' and published < 0")
     caveat = (
-        f"With prePT = 1 the paper's own Table 4 has {len(published)} that excludes zero. "
+        f"With prePT = 1, zero is outside {len(published)} of the paper's own intervals"
+        + f", and {restricted.sum()} of ours" * (len(restricted) > 0)
+        + ". "
         "The model gives both strata one error variance, and a wide interval is no evidence of no "
         f"effect. Callaway-Sant'Anna, with each stratum's own variance, finds {baseline.sum()} of "
         f"{len(baseline)} effects in large counties significant."
@@ -111,7 +117,7 @@ def _ranking_checks(
             "So it is on other training splits", margin(log_mls(findings.splits, "split")) > 0
         ),
     ]
-    if len(findings.prior_constants):
+    if findings.trained:
         varied = margin(
             log_mls(findings.prior_constants.query("factor != 1"), "constant", "factor")
         )

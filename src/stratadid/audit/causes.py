@@ -18,9 +18,10 @@ PRIOR = (
     "Probably our prior. The paper does not state its constants, and the published value is within "
     "tolerance of what other values of them give."
 )
-VARIANCES = (
-    "Probably our generating process. This estimator has no prior, and the error variances come "
-    "from our own fit because the paper does not print its own."
+FIXED_PRIOR = "This config uses a fixed prior, where the paper trains one."
+UNKNOWN_WITHOUT_PRIOR = (
+    "Unknown. This estimator has no prior. The paper does not print its error variances, so ours "
+    "may differ from them, but we have not shown that to be the cause."
 )
 PRIOR_OR_VARIANCES = (
     "Probably our prior or our generating process. The paper states neither the prior's constants "
@@ -35,19 +36,21 @@ PRE_TREND = (
 def causes(numbers: pd.DataFrame, findings: Findings) -> list[str]:
     """Return a cause for each number that differs, and "" for the others."""
     reach = pd.DataFrame(columns=["min", "max"])
-    if len(findings.prior_constants):
+    if findings.trained:
         varied = findings.application_cells(findings.prior_constants, ["constant", "factor"])
         reach = varied.groupby(["row", "column"])["ours"].agg(["min", "max"])
     biased = _published_as_biased(findings.published)
     return [
-        _cause(number, reach, biased) if number.verdict == "differs" else ""
+        _cause(number, reach, biased, findings.trained) if number.verdict == "differs" else ""
         for number in numbers.itertuples()
     ]
 
 
-def _cause(number: Any, reach: pd.DataFrame, biased: set[tuple[str, str]]) -> str:
+def _cause(number: Any, reach: pd.DataFrame, biased: set[tuple[str, str]], trained: bool) -> str:
     if np.isnan(number.ours):
         return ABSENT
+    if number.method == "bdid" and not trained:
+        return FIXED_PRIOR
     if number.kind == "application" and (number.row, number.column) in reach.index:
         low, high = reach.loc[number.row, number.column]
         within = low - number.tolerance <= number.published <= high + number.tolerance
@@ -61,7 +64,7 @@ def _cause(number: Any, reach: pd.DataFrame, biased: set[tuple[str, str]]) -> st
     ):
         return UNKNOWN_BIAS
     if number.method != "bdid":
-        return VARIANCES
+        return UNKNOWN_WITHOUT_PRIOR
     has_pre_trend = number.row.partition(" | ")[0].endswith("prePT=0")
     return PRE_TREND if has_pre_trend else PRIOR_OR_VARIANCES
 

@@ -11,6 +11,8 @@ from stratadid.studies.cells import cells, specification_name
 from stratadid.studies.performance import selection_performance
 
 PUBLISHED_GRID = [(strata, pre_pt) for strata in (1, 2) for pre_pt in (0, 1)]
+PUBLISHED_STRATA = 2  # in Tables 3 and S5
+KEY = ["table", "row", "column"]  # names a printed number
 
 
 class NotComputedError(LookupError):
@@ -27,13 +29,18 @@ class Findings:
     prior_constants: pd.DataFrame  # and under other constants in the prior
     power: pd.DataFrame  # simulation 3A at several sizes of pre-trend
 
+    @property
+    def trained(self) -> bool:
+        """Whether the tables' prior is trained. Only then are its constants varied."""
+        return not self.prior_constants.empty
+
     def stacked(self, prefix: str) -> pd.DataFrame:
         """Return the rows of every table whose name begins with ``prefix``."""
         return pd.concat(table for name, table in self.tables.items() if name.startswith(prefix))
 
     def published_value(self, table: str, row: str, column: str) -> float:
         """Return one published number, or NaN if the paper has none such."""
-        keys = self.published[["table", "row", "column"]]
+        keys = self.published[KEY]
         return float(self.published["published"][(keys == [table, row, column]).all(axis=1)].mean())
 
     def published_log_mls(self) -> pd.Series:

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from stratadid.audit.causes import causes
-from stratadid.audit.findings import Findings
+from stratadid.audit.findings import KEY, PUBLISHED_STRATA, Findings
 from stratadid.audit.tolerances import PUBLISHED_REPLICATIONS, kind_of, tolerances
 from stratadid.studies.cells import cells
 
-KEY = ["table", "row", "column"]
 COLUMNS = [*KEY, "published", "ours", "tolerance", "verdict", "cause", "kind", "decimals"]
 VERDICTS = ("exact", "within_noise", "differs")
 
@@ -16,6 +15,8 @@ VERDICTS = ("exact", "within_noise", "differs")
 def compare_numbers(findings: Findings, bootstrap: int) -> pd.DataFrame:
     """Return a row for each published number. Only a deterministic one can be "exact"."""
     printed = [name for name in findings.tables if name in set(findings.published["table"])]
+    if findings.tables["cs21"]["stratum"].max() != PUBLISHED_STRATA:  # the same names, other cells
+        printed = [name for name in printed if name not in ("cohort_strata", "cs21")]
     ours = pd.concat(cells(name, findings.tables[name]).assign(table=name) for name in printed)
     numbers = findings.published.merge(ours.drop(columns="decimals"), on=KEY, how="left")
     numbers["kind"] = list(map(kind_of, numbers["table"], numbers["row"], numbers["statistic"]))

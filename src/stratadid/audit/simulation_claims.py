@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from stratadid.audit.findings import Findings, where
+from stratadid.audit.findings import Findings, NotComputedError, where
 from stratadid.audit.tolerances import Z
 from stratadid.audit.verdicts import Check, Claim, Judgement
 from stratadid.effects.intervals import LEVEL
@@ -28,6 +28,11 @@ def beats_cs_split(findings: Findings) -> Judgement:
     ratio = ours["rmse"] / theirs["rmse"]
     paper = partial(findings.published_value, "sim1_n100", column="RMSE")
     allowed = paper("BDID") / paper("CS split")
+    ratio_se = ratio * np.hypot(*(row["rmse_se"] / row["rmse"] for row in (ours, theirs)))
+    our_miss, their_miss = (
+        pd.Series({"miss": abs(row["coverage"] - LEVEL), "miss_se": row["coverage_se"]})
+        for row in (ours, theirs)
+    )
     checks = [
         Check(
             "At n = 100, BDID covers more often, beyond Monte Carlo error",
@@ -35,13 +40,18 @@ def beats_cs_split(findings: Findings) -> Judgement:
             both("coverage"),
         ),
         Check(
+            "Its coverage is closer to 95%, beyond Monte Carlo error",
+            exceeds(their_miss, our_miss, "miss"),
+            f"off by {our_miss['miss']:.3f}, and CS-split by {their_miss['miss']:.3f}",
+        ),
+        Check(
             "Its largest bias is smaller, beyond Monte Carlo error",
             exceeds(theirs, ours, "max_bias"),
             both("max_bias"),
         ),
         Check(
-            "Its RMSE, relative to CS-split's, is no worse than in the paper",
-            ratio <= allowed,
+            "Its RMSE over CS-split's is no worse than in the paper, up to Monte Carlo error",
+            ratio <= allowed + Z * ratio_se,
             f"ratio {ratio:.2f}; the paper calls {allowed:.2f} competitive",
         ),
     ]
@@ -57,12 +67,16 @@ def coverage_approaches_nominal(findings: Findings) -> Judgement:
     """Coverage must move towards the nominal level, and end near it."""
     checks = []
     for pre_pt, rows in where(findings.stacked("sim2"), scope="overall").groupby("pre_pt"):
-        coverage = rows.set_index("n")["coverage"].sort_index()
+        if len(rows) < 2:
+            raise NotComputedError("simulation 2 has only one n")
+        by_n = rows.set_index("n").sort_index()
+        coverage, noise = by_n["coverage"], Z * by_n["coverage_se"].iloc[-1]
         first, last = (coverage - LEVEL).abs().iloc[[0, -1]]
         checks.append(
             Check(
-                f"With prePT = {pre_pt}, it moves towards 95% and ends within a point of it",
-                last < first and last <= CLOSE_TO_NOMINAL,
+                f"With prePT = {pre_pt}, it moves towards 95% and ends within a point of it, up to "
+                "Monte Carlo error",
+                last < max(first, noise) and last <= CLOSE_TO_NOMINAL + noise,
                 ", ".join(f"{value:.3f} at n = {n}" for n, value in coverage.items()),
             )
         )
@@ -70,7 +84,7 @@ def coverage_approaches_nominal(findings: Findings) -> Judgement:
         "This is partly by construction. A prior trained on a fixed share of the units does not "
         "fade as n grows, and we set the default inflation of its covariances by coverage."
     )
-    return Judgement(checks, caveat)
+    return Judgement(checks, caveat if findings.trained else "")
 
 
 def finds_true_model(findings: Findings) -> Judgement:

@@ -4,15 +4,20 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from stratadid.audit.findings import KEY
 from stratadid.audit.provenance import read_manifest, write_manifest
+from stratadid.audit.tolerances import Z
 from stratadid.files import sha256, write_text
 from stratadid.studies.cells import cells
 
-KEY = ["table", "row", "column"]
 # These say where and in what pieces the work is done, and change no number.
 INCIDENTAL_KEYS = ("results", "data", "batch_size", "calibration")
+CLAIMS = "audit/claims.csv"
+POSTERIOR_TABLES = ("application", "robust")
+TRAINING_NOISE = 0.7  # the SD of a log ML over training runs on one split; see docs/model.md
 
 
 def essential(config: Any) -> Any:
@@ -52,11 +57,16 @@ def check_reference(
     if exact:
         return "compared with the reference byte for byte, as the platform is the same", problems
     problems += _beyond_noise(folder, pd.read_csv(reference / "numbers.csv", dtype={"row": str}))
+    problems += [
+        f"{folder / CLAIMS}: {claim!r} has the verdict {found!r}, and in the reference {verdict!r}."
+        for claim, verdict in expected["verdicts"].items()
+        if (found := _verdicts(folder).get(claim)) != verdict
+    ]
     return "compared with the reference within Monte Carlo error, as the platform differs", problems
 
 
 def _beyond_noise(folder: Path, reference: pd.DataFrame) -> list[str]:
-    """Hold each table to the audit's tolerances, with the reference in the place of the paper."""
+    """Name the first cells of each table that lie outside their tolerance."""
     problems = []
     for name, expected in reference.groupby("table", sort=False):
         path = folder / "tables" / f"{name}.csv"
@@ -83,18 +93,43 @@ def write_reference(folder: Path, reference: Path) -> None:
         if name.endswith(".csv") or name.startswith("tables/")
     }
     write_manifest(
-        kept | {"config": essential(manifest["config"]), "outputs": tables},
+        kept
+        | {
+            "config": essential(manifest["config"]),
+            "outputs": tables,
+            "verdicts": _verdicts(folder),
+        },
         reference / "reference.json",
     )
     audited = pd.read_csv(folder / "audit" / "numbers.csv", dtype={"row": str}).dropna(
         subset="ours"
     )
     numbers = pd.concat(
-        _beside_table(rows[[*KEY, "tolerance"]], folder / "tables" / f"{name}.csv")
-        for name, rows in audited.groupby("table", sort=False)
+        [
+            *(
+                _beside_table(rows[[*KEY, "tolerance"]], folder / "tables" / f"{name}.csv")
+                for name, rows in audited.groupby("table", sort=False)
+                if name not in POSTERIOR_TABLES
+            ),
+            *(_posterior_numbers(folder / "tables" / f"{name}.csv") for name in POSTERIOR_TABLES),
+        ]
     )
     kept_numbers = numbers.rename(columns={"ours": "value"})[[*KEY, "value", "tolerance"]]
     write_text(reference / "numbers.csv", kept_numbers.to_csv(index=False, lineterminator="\n"))
+
+
+def _posterior_numbers(path: Path) -> pd.DataFrame:
+    """The seed fixes the split, so these get the sampler's error and not the audit's tolerance."""
+    numbers = cells(path.stem, pd.read_csv(path)).assign(table=path.stem)
+    se = np.hypot(numbers["se"], TRAINING_NOISE * (numbers["statistic"] == "log_ml"))
+    return numbers.assign(tolerance=Z * np.sqrt(2) * se)
+
+
+def _verdicts(folder: Path) -> dict[str, str]:
+    try:
+        return dict(pd.read_csv(folder / CLAIMS)[["claim", "verdict"]].to_numpy())
+    except (OSError, KeyError, ValueError):
+        return {}
 
 
 def _beside_table(numbers: pd.DataFrame, path: Path) -> pd.DataFrame:

@@ -39,7 +39,8 @@ FIGURE_CAPTIONS = {
     ),
 }
 BY_CONSTRUCTION = (
-    "The True column of Tables 1 and S1 is an input of our simulations, copied from the paper.",
+    "The True column of Tables 1 and S1 is an input of our simulations, copied from the paper. "
+    "The counts by table include it as exact.",
     "Our default variance scale was picked to give posterior SDs near those of Table 4. Agreement "
     "of SDs and interval widths is therefore no evidence.",
     "Our default inflation of the trained covariances was picked with simulated coverage in view.",
@@ -85,10 +86,16 @@ class AuditContent:
         untested = f" This config leaves {judged['not tested']} untested." * (
             "not tested" in judged
         )
+        copied = len(self.numbers.query("verdict == 'exact' and column == 'True'"))
+        absent = self.numbers["ours"].isna().sum()
+        uncomputed = f", {absent:,} of them because this config does not compute them" * bool(
+            absent
+        )
         return (
-            f"Of the {len(self.numbers):,} published numbers, {counts['exact']:,} reproduce "
-            f"exactly, {counts['within_noise']:,} agree within noise and {counts['differs']:,} "
-            f"differ. Of the paper's {judged.total()} empirical claims, we find {judged['holds']} "
+            f"Of the {len(self.numbers):,} published numbers, {copied} are inputs that we copy, "
+            f"{counts['exact'] - copied:,} reproduce exactly, {counts['within_noise']:,} agree "
+            f"within noise and {counts['differs']:,} differ{uncomputed}. "
+            f"Of the paper's {judged.total()} empirical claims, we find {judged['holds']} "
             f"to hold, {judged['holds in part']} to hold in part and {judged['does not hold']} "
             f"not to hold.{untested}"
         )

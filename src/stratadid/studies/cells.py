@@ -11,6 +11,8 @@ import pandas as pd
 
 METHODS = {"bdid": "BDID", "cs_split": "CS split", "cs_pooled": "CS pooled"}
 POSTERIOR = {"mean": "Mean", "sd": "SD", "lower": "LB", "upper": "UB"}
+# From N effective draws of a normal, a 2.5% quantile errs by this many SDs over sqrt(N).
+QUANTILE_ERROR = 2.67
 
 
 class Cell(NamedTuple):
@@ -21,7 +23,7 @@ class Cell(NamedTuple):
     statistic: str  # the tidy column that it comes from
     ours: float
     decimals: int
-    se: float = np.nan  # Monte Carlo, for simulations
+    se: float = np.nan  # Monte Carlo; for posterior summaries, that of the noisiest
     replications: float = np.nan
     method: str = ""
 
@@ -37,6 +39,7 @@ def cells(name: str, table: pd.DataFrame) -> pd.DataFrame:
         "cohort_strata": _cohort_strata,
         "application": _application,
         "cs21": _cs21,
+        "robust": _robust,
         "sim1": _sim1,
         "sim2": _sim2,
         "sim3": _sim3,
@@ -72,9 +75,19 @@ def _application(row: Mapping[str, Any]) -> Iterator[Cell]:
         att_name(row["s"], row["t"], row["stratum"]),
         specification_name(row["G"], row["pre_pt"]),
     )
+    yield from _posterior(name, group, row, "bdid")
+    se = row.get("log_ml_se", np.nan)  # the audit's studies keep no diagnostics
+    yield Cell("Log ML", f"{group}: Mean", "log_ml", row["log_ml"], 3, se, method="bdid")
+
+
+def _robust(row: Mapping[str, Any]) -> Iterator[Cell]:
+    return _posterior(f"{row['cohort']} | {row['stratum']}", row["model"], row, row["model"])
+
+
+def _posterior(name: str, group: str, row: Mapping[str, Any], method: str) -> Iterator[Cell]:
+    se = QUANTILE_ERROR * row["sd"] / np.sqrt(row.get("ess_bulk", np.nan))
     for key, heading in POSTERIOR.items():
-        yield Cell(name, f"{group}: {heading}", key, row[key], 3, method="bdid")
-    yield Cell("Log ML", f"{group}: Mean", "log_ml", row["log_ml"], 3, method="bdid")
+        yield Cell(name, f"{group}: {heading}", key, row[key], 3, se, method=method)
 
 
 def _cs21(row: Mapping[str, Any]) -> Iterator[Cell]:
