@@ -37,3 +37,8 @@ def test_an_option_for_another_format_is_refused(tmp_path, suffix, option):
     file = tmp_path / f"panel.{suffix}"
     file.write_text("x")
     assert f"{option}= has no effect" in refusal(read_panel, file, **{option: "a"})
+
+
+def test_a_packed_binary_format_must_be_unpacked(tmp_path):
+    counties().to_stata(tmp_path / "panel.dta.gz")
+    assert "Unpack panel.dta.gz" in refusal(read_panel, tmp_path / "panel.dta.gz")

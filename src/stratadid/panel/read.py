@@ -21,10 +21,11 @@ class Format:
 
 
 _READERS = "stratadid.panel.formats"
+ARCHIVES = (".gz", ".bz2", ".xz", ".zip")
 FORMATS = (
     Format(
         "delimited text",
-        (".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".bz2", ".xz", ".zip"),
+        (".csv", ".tsv", ".tab", ".txt", ".dat", *ARCHIVES),
         f"{_READERS}.delimited:read_delimited",
         ("encoding", "separator", "decimal"),
     ),
@@ -108,6 +109,10 @@ def _existing(path: object) -> Path:
 
 
 def _format(file: Path) -> Format:
+    text, *binary = FORMATS
+    packed = file.suffix.lower() in ARCHIVES and Path(file.stem).suffix.lower()
+    if any(packed in kind.suffixes for kind in binary):
+        raise PanelError(f"Only {text.name} can be read from an archive. Unpack {file.name}.")
     for kind in FORMATS:
         if file.suffix.lower() in kind.suffixes:
             return kind

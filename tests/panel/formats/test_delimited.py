@@ -30,6 +30,8 @@ def read(tmp_path):
         ("panel.csv", {"quoting": csv.QUOTE_ALL, "lineterminator": "\r\n"}),
         ("panel.csv", {"lineterminator": "\r"}),
         ("panel.csv.gz", {}),
+        ("panel.csv.bz2", {}),
+        ("panel.csv.xz", {}),
         ("panel.zip", {}),
     ],
 )
@@ -129,3 +131,9 @@ def test_numbers(read, text, options, expected):
 )
 def test_ambiguous_or_broken_text_is_refused(read, text, options, expected):
     assert expected in refusal(read, text, **options)
+
+
+def test_a_footnote_may_hold_the_separator(read):
+    panel = prepared(read(CLEAN + "\nNote: logs, not levels\n"))
+    assert_same(panel)
+    assert "'Note: logs,not levels'" in note(panel, "file").text

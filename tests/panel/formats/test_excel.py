@@ -54,3 +54,9 @@ def test_two_tables_need_a_choice(tmp_path):
     assert "'short', 'longer'. Choose one with sheet=" in refusal(read_panel, file)
     assert [len(read_panel(file, sheet=sheet)) for sheet in ("longer", 1, "2")] == [10, 5, 10]
     assert "Did you mean 'longer'?" in refusal(read_panel, file, sheet="long")
+
+
+def test_ids_merged_down_a_column_belong_to_each_row(tmp_path):
+    data = few(counties())
+    data.set_index(["county", "year"]).to_excel(tmp_path / "panel.xlsx", startrow=2, startcol=1)
+    assert_same(prepared(read_panel(tmp_path / "panel.xlsx")), prepared(data))

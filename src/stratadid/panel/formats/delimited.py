@@ -12,7 +12,7 @@ from pyarrow import csv as arrow_csv
 from stratadid.errors import PanelError
 from stratadid.panel.formats.cells import Text, convert_columns, drop_sparse_rows
 from stratadid.panel.formats.dialect import Dialect, sniff
-from stratadid.panel.formats.header import filled, make_frame, stray_note
+from stratadid.panel.formats.header import filled, make_frame, numbers_in, stray_note
 from stratadid.panel.formats.text import open_bytes, open_text
 from stratadid.panel.wording import count
 
@@ -72,11 +72,17 @@ def _read_irregular(file: Path, dialect: Dialect) -> tuple[list[Text], list[str]
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     rows, short = _rows(file, dialect), 0
     while batch := list(islice(rows, BATCH_ROWS)):
+        batch = [[dialect.separator.join(row)] if _is_prose(row, width) else row for row in batch]
         short += sum(1 < len(row) < width for row in batch)
         for at, chunk in enumerate(chunks):
             chunk.append(pa.array([row[at] if at < len(row) else "" for row in batch], pa.string()))
     notes = [f"The cells absent from the end of {count(short, 'row')} are read as empty."]
     return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], notes if short else []
+
+
+def _is_prose(row: list[str], width: int) -> bool:
+    """Say whether a row is a footnote that its own commas have cut into a few cells."""
+    return 1 < len(row) < width and " " in row[0].strip() and not numbers_in(row)
 
 
 def _rows(file: Path, dialect: Dialect) -> Iterator[list[str]]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from stratadid.errors import PanelError, suggestion
 from stratadid.panel.formats.cells import convert_columns
@@ -33,7 +34,7 @@ def read_excel(
     with file.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     name = _only_table(file, book) if sheet is None else _named(file, book.sheet_names, sheet)
-    rows = book.get_sheet_by_name(name).to_python()
+    rows = _unmerged(book.get_sheet_by_name(name))
     at = find_header(rows[:SAMPLE_ROWS]) if rows else 0
     body = [(row, filled(row)) for row in rows[at + 1 :]]
     table = [row for row, cells in body if len(cells) > 1]
@@ -49,6 +50,17 @@ def read_excel(
         *number_notes,
     ]
     return make_frame(names, columns, notes)
+
+
+def _unmerged(sheet: CalamineSheet) -> list[list[Any]]:
+    """Repeat a cell that is merged down one column, as a unit's label often is, in each row."""
+    rows, (top, left) = sheet.to_python(), sheet.start or (0, 0)
+    for (first, column), (last, end) in sheet.merged_cell_ranges or ():
+        if column == end and first >= top and column >= left:
+            merged = [row for row in rows[first - top : last - top + 1] if column - left < len(row)]
+            for row in merged[1:]:
+                row[column - left] = merged[0][column - left]
+    return rows
 
 
 def _only_table(file: Path, book: CalamineWorkbook) -> str:
