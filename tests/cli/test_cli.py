@@ -54,8 +54,22 @@ def test_dropped_units_are_in_the_summary_and_in_the_folder(run, mpdta):
 def test_a_second_run_leaves_none_of_the_firsts_results_but_keeps_other_files(run, tmp_path):
     run(f"fit panel.csv {COLUMNS} --strata lpop --n-strata 2 --out a")
     (tmp_path / "a/mine.txt").write_text("mine")
-    run(f"fit panel.csv {COLUMNS} --out a")
-    assert not (tmp_path / "a/contrasts.csv").exists() and (tmp_path / "a/mine.txt").exists()
+    assert run(f"compare panel.csv {COLUMNS} --pre-pt --out a")[0] == 0
+    left = {path.name for path in (tmp_path / "a").iterdir()}
+    assert "mine.txt" in left and not left & {"contrasts.csv", "fit.parquet", "diagnostics.tex"}
+    assert pd.read_csv("a/models.csv")["pre_pt"].tolist() == [True]
+
+
+def test_a_users_own_file_is_not_overwritten(run, tmp_path):
+    (tmp_path / "a").mkdir()
+    (tmp_path / "a/notes.csv").write_text("mine")
+    status, printed = run(f"fit panel.csv {COLUMNS} --out a")
+    assert status == 1 and "notes.csv would be overwritten" in printed
+    assert (tmp_path / "a/notes.csv").read_text() == "mine"
+
+
+def test_warnings_spell_options_as_flags(run):
+    assert "Raise --draws." in " ".join(run(f"fit panel.csv {COLUMNS} --draws 40")[1].split())
 
 
 def test_the_robust_model_takes_clusters(run):

@@ -17,7 +17,7 @@ from stratadid.model.chains import Sampling
 from stratadid.model.gaussian.prior import FixedPrior, TrainingPrior
 from stratadid.panel.read import read_panel
 from stratadid.panel.stratify import stratify
-from stratadid.report.folder import write_fit, write_ranking
+from stratadid.report.folder import SUMMARY, results_in, write_fit, write_ranking
 from stratadid.report.placebo import write_placebo
 from stratadid.report.plots import check_window
 from stratadid.studies.performance import placebo_performance
@@ -43,19 +43,21 @@ def run(command: str, options: Options) -> str:
 def _fit(data: pd.DataFrame, out: Path, options: Options) -> str:
     window = check_window(options.pop("window", None))
     fit = estimators.fit(data, prior=_prior(options), progress=True, **options)
-    fit.save(out / "fit.parquet")
     columns = _take(options, *ColumnOptions.__annotations__)
     panel = panel_for(options.get("model", "paper"), data, columns)
     baseline = baseline_for(stratify(panel, options.get("n_strata"), options.get("cuts")))
-    return write_fit(out, fit._estimation, baseline, window)
+    summary = write_fit(out, fit._estimation, baseline, window)
+    fit.save(out / "fit.parquet")
+    return summary
 
 
 def _compare(data: pd.DataFrame, out: Path, options: Options) -> str:
     window = check_window(options.pop("window", None))
     comparison = estimators.compare(data, prior=_prior(options), progress=True, **options)
+    summary = write_ranking(out, comparison._ranking, window)
     for fit, row in zip(comparison.fits, comparison.table().itertuples(), strict=True):
         fit.save(out / "fits" / f"G{row.n_strata}_prePT{int(row.pre_pt)}.parquet")
-    return write_ranking(out, comparison._ranking, window)
+    return summary
 
 
 def _placebo(data: pd.DataFrame, out: Path, options: Options) -> str:
@@ -105,3 +107,9 @@ def _check_folder(out: Path, file: Path) -> None:
         raise PanelError(
             f"{out} holds {file.name}, which results could overwrite. Give another out=."
         )
+    if not (out / SUMMARY).exists():
+        for path in results_in(out):
+            raise PanelError(
+                f"{path} would be overwritten, and {out} is not the folder of a finished run. "
+                "Give another out=."
+            )

@@ -47,7 +47,14 @@ def fit(**given: Any) -> None:
 @cli.command(epilog=EXAMPLE.format("compare", "--n-strata 1,2,3 --out my-results"))
 @options.panel
 @options.listed("--n-strata", click.INT, "G", "The numbers of quantile strata to compare.")
-@options.listed("--pre-pt", click.BOOL, "0|1", "The restrictions to compare. [default: 0,1]")
+@options.listed(
+    "--pre-pt",
+    click.BOOL,
+    "0|1",
+    "The restrictions to compare; alone, 1. [default: 0,1]",
+    is_flag=False,
+    flag_value="1",
+)
 @options.listed("--model-prior", click.FLOAT, "X", "A weight for each row of models.csv.")
 @options.model
 @options.cluster
@@ -87,9 +94,10 @@ def placebo(**given: Any) -> None:
 def _run(command: str, given: dict[str, Any]) -> None:
     from stratadid.cli import actions
 
-    click.echo(
-        actions.run(command, {name: value for name, value in given.items() if value is not None})
-    )
+    chosen = {name: value for name, value in given.items() if value is not None}
+    parts = actions.run(command, chosen).split("\n\n")
+    notes = ("Note: ", "Warning: ")
+    click.echo("\n\n".join(as_flags(part) if part.startswith(notes) else part for part in parts))
 
 
 def as_flags(message: str) -> str:

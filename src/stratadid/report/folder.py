@@ -18,15 +18,36 @@ from stratadid.report.rendering import render
 from stratadid.report.table import Table, frame_table, write_csv
 
 MOST_PANELS = 60  # past this, the plot by cohort is left out
-# Not every run writes these, so an earlier run's would pass for this one's.
-SOMETIMES_WRITTEN = ("contrasts", "cohorts", "overlay", "callaway_santanna")
+SUMMARY = "summary.txt"  # marks a folder as one of ours
+TABLES = (*summary.CAPTIONS, "contrasts", "callaway_santanna", "diagnostics", "models", "placebo")
+OTHER_FILES = (
+    *("report.html", "notes.csv", "dropped_units.csv", "att_by_model.csv"),
+    *("fit.parquet", "fits/G*_prePT?.parquet"),
+)
+
+
+def results_in(folder: Path) -> list[Path]:
+    """List the files in a folder that have the name of some run's result."""
+    patterns = [
+        *map(".".join, product(TABLES, ("csv", "tex"))),
+        *map(".".join, product(("event", "cohorts", "overlay"), ("pdf", "png"))),
+        *OTHER_FILES,
+    ]
+    return [path for pattern in patterns for path in folder.glob(pattern)]
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run's results, which would otherwise pass for this run's."""
+    if (folder / SUMMARY).exists():
+        for path in results_in(folder):
+            path.unlink()
 
 
 def write_fit(
     folder: PathLike, fit: Estimation, baseline: Effects | None, window: Sequence[int] | None = None
 ) -> str:
     """Write a fit's tables, figures and page beside its baseline, and return its summary."""
-    path = Path(folder)
+    clear(path := Path(folder))
     diagnostics = _write_frame(path, "diagnostics", "Sampler diagnostics", fit.diagnostics)
     _write_effects(
         path, fit.effects, baseline, window, summary.fit_facts(fit), fit.notes, [], [diagnostics]
@@ -37,6 +58,7 @@ def write_fit(
 def write_ranking(folder: PathLike, ranking: Ranking, window: Sequence[int] | None = None) -> str:
     """Write the model probabilities and the averaged results, and return their summary."""
     path, average = Path(folder), ranking.average()
+    clear(path)
     models = _write(path, summary.ranking_table(ranking), ranking.table())
     each = pd.concat([fit.effects.att().assign(model=fit.name) for fit in ranking.fits])
     write_csv(each, path / "att_by_model.csv")
@@ -47,7 +69,7 @@ def write_ranking(folder: PathLike, ranking: Ranking, window: Sequence[int] | No
 
 def write_summary(folder: Path, text: str, notes: Sequence[Note]) -> str:
     """Write a summary, its notes and a row for every unit dropped; pass the summary on."""
-    write_text(folder / "summary.txt", text + "\n")
+    write_text(folder / SUMMARY, text + "\n")
     told = [(note.kind, note.warn, note.text) for note in notes]
     write_csv(pd.DataFrame(told, columns=["kind", "warning", "text"]), folder / "notes.csv")
     dropped = [(unit, note.kind) for note in notes for unit in note.units]
@@ -65,9 +87,6 @@ def _write_effects(
     leading: list[Table],
     trailing: list[Table],
 ) -> None:
-    if (folder / "summary.txt").exists():
-        for name, suffix in product(SOMETIMES_WRITTEN, ("csv", "tex", "pdf", "png")):
-            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
     tables = {
         kind: _write(
             folder, summary.effects_table(effects, kind), summary.effects_frame(effects, kind)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from stratadid.files import PathLike, write_text
 from stratadid.panel.container import Panel
-from stratadid.report.folder import write_summary
+from stratadid.report.folder import clear, write_summary
 from stratadid.report.rendering import render
 from stratadid.report.summary import strata_names, summary_text
 from stratadid.report.table import Table, frame_table, label, write_csv
@@ -36,10 +36,13 @@ def placebo_table(name: str, summary: pd.DataFrame) -> Table:
     note = (
         f"{worst['replications']:,.0f} assignments. Coverage is that of 95% intervals, with a "
         f"Monte Carlo standard error of at most {worst['coverage_se']:.3f}. Score is the "
-        "interval's width plus 40 times its miss; lower is better. Ratios are to CS-split. In any "
-        f"row, at most {worst['empty']:.0f} assignments left a cell empty and "
-        f"{worst['failed']:.0f} had a failed fit."
+        "interval's width plus 40 times its miss; lower is better. Ratios are to CS-split."
     )
+    if worst["empty"] or worst["failed"]:
+        note += (
+            f" In any row, at most {worst['empty']:.0f} assignments left a cell empty and "
+            f"{worst['failed']:.0f} had a failed fit."
+        )
     shown = summary.assign(method=summary["method"].map(METHODS)).filter(SHOWN)
     return frame_table(name, "Accuracy and coverage under known effects", shown, note)
 
@@ -53,6 +56,7 @@ def write_placebo(folder: PathLike, pool: Panel, summary: pd.DataFrame) -> str:
         ("Strata", strata_names(layout)),
         ("Method", table.note),
     ]
+    clear(path)
     write_csv(summary, path / "placebo.csv")
     write_text(path / "placebo.tex", table.to_latex())
     page = render(
