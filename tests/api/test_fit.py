@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import stratadid as sd
-from synthetic import BY_SIZE, COUNTY, PLAIN, long_frame
+from stratadid.analysis.estimation import finish
+from stratadid.analysis.specification import Specification
+from stratadid.model.posterior import Posterior
+from synthetic import BY_SIZE, COUNTY, PLAIN, long_frame, make_panel
 
 MODELS = ["paper", "robust"]
 
@@ -165,3 +168,40 @@ def test_the_package_exports_what_it_lists():
 def test_the_papers_model_warns_of_cohorts_too_small_for_their_variances():
     with pytest.warns(sd.StratadidWarning, match=r"far too wide: 2003\. "):
         sd.fit(long_frame([[20], [10], [3]], [1, 2], 3), **PLAIN)
+
+
+def test_a_level_taken_for_noise_gets_a_warning(county_fit):
+    """Units share a level of three times the noise, which no covariate explains."""
+    frame = long_frame([[30], [4]], [4], 6)
+    frame["y"] = 1.5 + np.random.default_rng(1).normal(0, 0.5, len(frame))
+
+    def warned(fit):
+        return "level_as_noise" in {note.kind for note in fit.notes}
+
+    assert warned(sd.fit(frame, **PLAIN))
+    assert not warned(sd.fit(frame.assign(y=frame["y"] - 1.5), **PLAIN)) and not warned(county_fit)
+
+
+def test_poor_mixing_of_a_pseudo_att_alone_gets_a_warning():
+    panel, rng = make_panel([[9], [9]], [3], 4), np.random.default_rng(1)
+    increments = rng.normal(size=(4, 1000, 2, 1, 3))
+    spec = Specification(prior=sd.FixedPrior())
+    assert not finish(panel, spec, (Posterior(increments, ()),), 0).notes
+    increments[0, :, 1, 0, 0] += 3
+    assert finish(panel, spec, (Posterior(increments, ()),), 0).notes[0].kind == "convergence"
+
+
+def test_near_misses_are_understood_or_explained(county_fit, mpdta, tmp_path):
+    assert county_fit.contrast("1", "2").equals(county_fit.contrast(1, 2))
+    with pytest.raises(sd.PanelError, match="kind='event'"):
+        county_fit.to_latex("event")
+    with pytest.raises(sd.PanelError, match=r"TrainingPrior\(splits=20\)"):
+        sd.fit(mpdta, **BY_SIZE, splits=20)
+    with pytest.raises(sd.PanelError, match="is a folder"):
+        sd.load_fit(tmp_path)
+
+
+def test_the_baseline_warns_that_one_unit_gives_too_small_an_error():
+    with pytest.warns(sd.StratadidWarning, match="too small"):
+        estimates = sd.callaway_santanna(long_frame([[20], [1]], [2], 4), **PLAIN)
+    assert "Overall effect" in str(estimates) and "prior" not in str(estimates)

@@ -142,9 +142,9 @@ def test_effects_that_vary_with_cluster_size_get_a_warning_and_shocks_rarely_do(
     assert sum(warned(seed, 1, 1) for seed in range(60)) <= 8
 
 
-def test_an_outcome_that_rarely_changes_gets_a_warning():
+def test_an_outcome_that_is_constant_in_many_units_gets_a_warning():
     frame = long_frame([[60], [30]], [2], 4)
-    assert "identical_units" in kinds(robust(frame.assign(y=frame["y"] * (frame["id"] % 4 == 0))))
+    assert "identical_units" in kinds(robust(frame.assign(y=frame["y"] * (frame["id"] % 4 > 0))))
 
 
 @pytest.mark.parametrize("pre_trend", [0.0, 0.6])
@@ -178,3 +178,10 @@ def test_refusals():
 def test_set_degrees_of_freedom_stay_set():
     fit = robust(long_frame([[20], [5]], [2], 4), df=5)
     assert (fit.to_arviz()["posterior"]["df"] == 5).all()
+
+
+def test_an_outcome_that_collapses_the_variances_is_refused(mpdta):
+    with pytest.raises(sd.PanelError, match="continuous outcome"):
+        sd.fit(
+            mpdta.assign(lemp=1 * (mpdta["lemp"] > 6)), **BY_SIZE | {"strata": None}, model="robust"
+        )

@@ -69,7 +69,8 @@ class Estimation:
         Over several splits, the first three describe mixing within splits, and the error is that
         of an average over randomly drawn splits.
         """
-        found, entries = convergence(_centred_atts(self)), self.design.entries()
+        entries = self.design.entries()
+        found = convergence(_centred(self, entries))
         if len(self.runs) > 1:
             means = np.array([gaps.mean(axis=(0, 1))[*entries] for gaps in self.gaps])
             found = found._replace(mcse_mean=means.std(axis=0, ddof=1) / np.sqrt(len(means)))
@@ -84,7 +85,15 @@ def finish(
     design = design_of(panel)
     notes = panel.notes + runs[0].notes + _unobserved_notes(design)
     fit = Estimation(design, quiet, runs, panel.cohort, panel.stratum, training_units, notes)
-    poor = convergence_notes(_centred_atts(fit))
+    if not all(np.isfinite(run.increments).all() for run in runs):
+        raise PanelError(
+            f"The {spec.model} model cannot be fitted to {panel.layout.outcome!r}: its variances "
+            "fall to zero, as when most units' outcomes change by exactly the same amount. It "
+            "needs a continuous outcome; callaway_santanna() does not."
+        )
+    entries = design.entries(pre_periods=not spec.pre_pt)  # the pseudo-ATTs are plotted too
+    free = entries[2] != np.array(panel.layout.starts)[entries[0]] - 1
+    poor = convergence_notes(_centred(fit, entries[:, free]))
     return replace(fit, notes=notes + poor) if poor else fit
 
 
@@ -107,8 +116,7 @@ def _unobserved_notes(design: Design) -> tuple[Note, ...]:
     return (Note("unobserved_periods", text, warn=True),) if cells else ()
 
 
-def _centred_atts(fit: Estimation) -> Floats:
+def _centred(fit: Estimation, entries: Ints) -> Floats:
     """Join the splits' chains end to end, less the differences between splits."""
-    entries = fit.design.entries()
     runs = [gaps[:, :, *entries] for gaps in fit.gaps]
     return runs[0] if len(runs) == 1 else np.hstack([run - run.mean(axis=(0, 1)) for run in runs])

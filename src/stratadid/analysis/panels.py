@@ -37,7 +37,10 @@ def panel_for(
     """
     known = [field.name for field in fields(Columns)]
     for name in sorted(options.keys() - set(known)):
-        raise PanelError(f"There is no option {name!r}.{suggestion(name, [*known, *others])}")
+        hint = suggestion(name, [*known, *others])
+        if name in ("share", "splits"):
+            hint = f" Use prior=TrainingPrior({name}={options[name]!r})."
+        raise PanelError(f"There is no option {name!r}.{hint}")
     for name in sorted(ColumnOptions.__required_keys__ - options.keys()):
         raise PanelError(f"Say which column holds the {name}, with {name}=.")
     if not isinstance(data, pd.DataFrame):

@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from stratadid.analysis.estimation import Estimation, finish
 from stratadid.analysis.specification import Specification
 from stratadid.analysis.splits import Priors
+from stratadid.arrays import Bools
 from stratadid.model.gaussian.estimate import estimate
+from stratadid.model.posterior import Posterior
 from stratadid.panel.container import Note, Panel
 from stratadid.panel.wording import listing, show
 
 SMALL_COHORT = 10  # units
+LEAKING_DRAWS = 0.05  # the share of draws that can move a 95% interval
 
 
 def fit_paper(panel: Panel, priors: Priors, spec: Specification) -> Estimation:
@@ -21,19 +26,45 @@ def fit_paper(panel: Panel, priors: Priors, spec: Specification) -> Estimation:
             masks, priors.hyperparameters, spec.split_seeds, strict=True
         )
     )
-    panel = replace(panel, notes=panel.notes + _small_cohort_notes(panel))
-    return finish(panel, spec, runs, training_units=int(masks[0].sum()))
+    notes = panel.notes + _small_cohort_notes(panel) + _level_notes(panel, runs)
+    return finish(replace(panel, notes=notes), spec, runs, training_units=int(masks[0].sum()))
 
 
 def _small_cohort_notes(panel: Panel) -> tuple[Note, ...]:
     """Each cohort has its own variance in each period, which a few units cannot estimate."""
-    names = ["never treated", *map(show, panel.layout.cohorts)]
-    small = [
-        name for name, cells in zip(names, panel.sizes, strict=True) if cells.sum() < SMALL_COHORT
-    ]
+    small = _cohort_names(panel, panel.sizes.sum(axis=1) < SMALL_COHORT)
     text = (
         f"The paper's model takes the noise of cohorts with fewer than {SMALL_COHORT} units "
         f"largely from its prior, so their intervals may be far too wide: {listing(small)}. "
         "The robust model shares the noise level between cohorts."
     )
     return (Note("small_cohorts", text, warn=True),) if small else ()
+
+
+def _level_notes(panel: Panel, runs: tuple[Posterior, ...]) -> tuple[Note, ...]:
+    """Warn of cohorts whose level the posterior takes, in part, for noise in the first period.
+
+    Alpha has no intercept, so D must hold the level that the covariates leave. There is a second
+    mode, in which the first period's variance holds it and the first increment jumps up to it.
+    """
+    phi, sigma2, d = (
+        np.concatenate([np.concatenate(run.parameter(name)) for run in runs])
+        for name in ("phi", "sigma2", "D")
+    )
+    left = panel.outcomes[:, 0] - (panel.covariates * phi.mean(axis=0)[panel.cohort]).sum(axis=1)
+    level = np.bincount(panel.cohort, left) / panel.sizes.sum(axis=1)
+    leaks = (sigma2[..., 0] > d).mean(axis=0) > LEAKING_DRAWS
+    if leaks.any():
+        leaks &= level**2 > np.median(sigma2[..., 1:], axis=(0, 2))
+    text = (
+        "The paper's model has no intercept, and in some cohorts it takes the outcome's level for "
+        f"noise in the first period: {listing(_cohort_names(panel, leaks))}. Their comparisons "
+        "with that period are unreliable, and may show a false pre-trend. The robust model "
+        "differences the level out."
+    )
+    return (Note("level_as_noise", text, warn=True),) if leaks.any() else ()
+
+
+def _cohort_names(panel: Panel, chosen: Bools) -> list[str]:
+    names = ["never treated", *map(show, panel.layout.cohorts)]
+    return [names[s] for s in np.flatnonzero(chosen)]

@@ -135,8 +135,9 @@ def callaway_santanna(
     panel = stratify(
         panel_for(None, data, columns, option_names(callaway_santanna)), n_strata, cuts
     )
-    warn_of(panel.notes)
-    return CallawaySantAnna(panel, bootstrap, Seed(seed))
+    estimates = CallawaySantAnna(panel, bootstrap, Seed(seed))
+    warn_of(estimates.notes)
+    return estimates
 
 
 def option_names(function: Callable[..., object]) -> Iterable[str]:

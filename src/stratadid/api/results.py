@@ -1,6 +1,8 @@
 """The objects that users get back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -15,6 +17,7 @@ from stratadid.errors import PanelError
 from stratadid.files import PathLike, write_text
 from stratadid.model.posterior import Evidence
 from stratadid.panel.container import Note, Panel
+from stratadid.panel.stratify import RESTS_ON_PRIOR
 from stratadid.report import summary
 from stratadid.seeds import Seed
 
@@ -54,6 +57,8 @@ class _Shown(Effects):
         self, path: PathLike | None = None, *, kind: str = "att", level: float = LEVEL
     ) -> str:
         """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
+        if path in summary.CAPTIONS:
+            raise PanelError(f"The first argument is a file to write. Did you mean kind={path!r}?")
         return _written(summary.effects_table(self, kind, level).to_latex(), path)
 
 
@@ -177,11 +182,27 @@ class CallawaySantAnna(_Shown, SplitEstimator):
 
     def __init__(self, panel: Panel, bootstrap: int, seed: Seed) -> None:
         super().__init__(panel, bootstrap, seed)
-        self.notes = panel.notes
+        narrow = "the standard error misses that unit's noise and is too small"
+        self.notes = tuple(
+            replace(note, text=note.text.replace(RESTS_ON_PRIOR, narrow)) for note in panel.notes
+        )
+
+    def summary(self) -> str:
+        """Return the data, the overall effects and every note, as text to print."""
+        tables = [summary.effects_table(self, kind) for kind in ("overall", "cohort")]
+        return summary.summary_text(summary.design_facts(self._design), tables, self.notes)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Callaway-Sant'Anna estimates, G = {len(self._design.layout.strata)}>"
 
 
 def load_fit(path: PathLike) -> Fit:
     """Read a fit that `Fit.save`, the command line or the workflow wrote."""
+    if Path(path).is_dir():
+        raise PanelError(f"{path} is a folder. Name the fit in it, such as fit.parquet.")
     return Fit(records.load(Estimation, path))
 
 

@@ -63,7 +63,9 @@ def unstratified_notes(strata: Sequence[int], probabilities: Floats) -> tuple[No
         return ()
     text = (
         f"The specifications without strata have probability {share:.3f}. In that share of the "
-        "averaged draws all strata have the same effect, and their contrasts are exactly zero."
+        "averaged draws all strata have the same effect, and their contrasts are exactly zero. "
+        "That does not show the effects to be equal, as a stratum is charged for every cohort and "
+        "period. Read the contrasts of a fit with strata too."
     )
     return (Note("unstratified", text),)
 
@@ -95,18 +97,22 @@ def refine(
             _, example = np.unique(stratum, return_index=True)
             return design, [other[example] for other in strata]
     parents = [stratum[example] for stratum in strata]
-    names = tuple(
-        " and ".join(
-            dict.fromkeys(
-                design.layout.stratum_names[parent[r]]
-                for design, parent in zip(designs, parents, strict=True)
-                if len(design.layout.strata) > 1
-            )
-        )
-        for r in range(len(example))
-    )
+    names = tuple(_refined_name(designs, parents, r) for r in range(len(example)))
     layout = replace(designs[0].layout, strata=tuple(range(1, len(names) + 1)), stratum_names=names)
     sizes = np.zeros((len(designs[0].sizes), len(names)), dtype=np.int64)
     np.add.at(sizes, (cohort, refined), 1)
     estimable = np.broadcast_to(sizes[1:, :, None] > 0, layout.shape).copy()
     return Design(layout, sizes, estimable), parents
+
+
+def _refined_name(designs: Sequence[Design], parents: Sequence[Ints], r: int) -> str:
+    """Name a refined stratum by those that contain it, less any that the others imply."""
+    inside = {
+        design.layout.stratum_names[parent[r]]: parent == parent[r]
+        for design, parent in zip(designs, parents, strict=True)
+    }
+    for name in list(inside):
+        others = [members for other, members in inside.items() if other != name]
+        if others and np.all(others, axis=0).sum() == 1:
+            del inside[name]
+    return " and ".join(inside)

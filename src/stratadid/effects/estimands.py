@@ -128,6 +128,8 @@ def _take(labels: tuple[Label, ...], positions: Ints) -> list[Label]:
 
 def _position(layout: Layout, label: Label) -> int:
     if label not in layout.strata:
+        if isinstance(label, str) and label in (texts := list(map(str, layout.strata))):
+            return texts.index(label)
         listed = ", ".join(map(repr, layout.strata))
         raise PanelError(
             f"There is no stratum {label!r}; the strata are {listed}."

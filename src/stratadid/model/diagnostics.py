@@ -64,7 +64,8 @@ def convergence_notes(draws: Floats) -> tuple[Note, ...]:
     if r_hat <= MAX_R_HAT and ess >= MIN_ESS:
         return ()
     text = (
-        f"The sampler needs a longer run: R-hat is up to {r_hat:.3f} (want {MAX_R_HAT} or less) "
-        f"and the effective sample size down to {ess:.0f} (want {MIN_ESS} or more). Raise draws=."
+        f"The sampler needs a longer run. Over all ATTs and pseudo-ATTs, R-hat is up to "
+        f"{r_hat:.3f} (want {MAX_R_HAT} or less) and the effective sample size down to {ess:.0f} "
+        f"(want {MIN_ESS} or more). Raise draws=."
     )
     return (Note("convergence", text, warn=True),)

@@ -15,6 +15,7 @@ from stratadid.panel.wording import count, listing, show
 
 # These describe one stratification, so they go when a panel is stratified again.
 _STRATUM_NOTES = frozenset({"collapsed_strata", "one_unit_cells", "empty_cells"})
+RESTS_ON_PRIOR = "the interval rests on the prior"
 
 
 def stratify(
@@ -34,9 +35,7 @@ def stratify(
     notes = (
         *(note for note in panel.notes if note.kind not in _STRATUM_NOTES),
         *strata.notes,
-        *_cell_note(
-            "one_unit_cells", layout, sizes == 1, "one unit, so the interval rests on the prior"
-        ),
+        *_cell_note("one_unit_cells", layout, sizes == 1, f"one unit, so {RESTS_ON_PRIOR}"),
         *_cell_note("empty_cells", layout, sizes == 0, "no units, so no ATT is given"),
     )
     return replace(divided, notes=notes)

@@ -20,6 +20,7 @@ from stratadid.report.table import label
 POOLED, UNSTRATIFIED = "All strata", "No strata (G = 1)"
 CROWDED = 45  # intervals in a panel one third of the figure wide
 MOST_SERIES = 5
+LEGEND_CHARACTERS = 90  # that fit across the figure
 
 
 def effects_plot(
@@ -115,12 +116,13 @@ def _draw(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
     handles = [Line2D([], [], color=style[name][0], marker=style[name][1]) for name in names]
-    legend = figure.legend(
-        handles, [" "] * len(names), loc="outside upper center", ncols=min(len(names), 3)
-    )
+    across = int(np.clip(LEGEND_CHARACTERS // (max(map(len, names)) + 6), 1, min(len(names), 3)))
+    legend = figure.legend(handles, [" "] * len(names), loc="outside upper center", ncols=across)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)  # set afterwards, as a legend hides labels that begin with "_"
+    imposed = (points["event_time"] < -1) & (points["lower"] == 0) & (points["upper"] == 0)
     key = "Thick: 90%. Thin: 95%. Open markers: before adoption."
+    key += " Their zeros are imposed by prePT = 1." * bool(imposed.any())
     figure.supxlabel(key if kind == "cohort" else f"Periods since adoption\n{key}")
     figure.supylabel(f"Effect on {layout.outcome}")
     return figure

@@ -180,7 +180,10 @@ def strata_names(layout: Layout) -> str:
     if len(layout.strata) == 1:
         return "none"
     pairs = zip(layout.strata, layout.stratum_names, strict=True)
-    return "; ".join(f"{label(stratum)}: {name}" for stratum, name in pairs)
+    return "; ".join(
+        name if name.endswith(f" = {label(stratum)}") else f"{label(stratum)}: {name}"
+        for stratum, name in pairs
+    )
 
 
 def _prior(fit: Estimation) -> str:

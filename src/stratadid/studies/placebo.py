@@ -12,7 +12,7 @@ from stratadid.effects.array import treated_periods
 from stratadid.errors import PanelError
 from stratadid.model.robust.estimate import estimate
 from stratadid.model.scale import noise_variance
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Note, Panel
 from stratadid.panel.stratify import stratify
 from stratadid.seeds import Seed
 from stratadid.studies.trials import (
@@ -28,6 +28,7 @@ from stratadid.studies.trials import (
 
 MAX_FALSE_COHORTS = 3
 LEAST_CONTROLS = 2
+SMALL_POOL = 15  # units or clusters
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,13 @@ def untreated_pool(panel: Panel, n_strata: int | None, cuts: Sequence[float] | N
     kept = np.unique(np.linspace(0, len(starts) - 1, MAX_FALSE_COHORTS).round().astype(int))
     cluster = None if pool.cluster is None else pd.factorize(pool.cluster)[0]
     layout = replace(pool.layout, starts=tuple(starts[k] for k in kept))
-    return replace(pool, layout=layout, cluster=cluster)
+    count, what = (len(pool.units), "units") if cluster is None else (cluster.max() + 1, "clusters")
+    text = (
+        f"There are only {count} never-treated {what}. The assignments reuse the same few, so the "
+        "coverage below is much less certain than its Monte Carlo error says."
+    )
+    few = (Note("small_pool", text, warn=True),) if count < SMALL_POOL else ()
+    return replace(pool, layout=layout, cluster=cluster, notes=pool.notes + few)
 
 
 def known_effects(pool: Panel) -> Floats:

@@ -48,6 +48,9 @@ def cluster_notes(panel: Panel, data: Data) -> tuple[Note, ...]:
         )
         notes.append(Note("split_clusters", text))
     if spare < FEW_CLUSTERS:
-        text = f"With only {clusters} clusters, the size of their shocks rests partly on the prior."
+        text = (
+            f"With only {clusters} clusters, counted within cohorts, the size of their shocks "
+            "rests partly on the prior."
+        )
         notes.append(Note("few_clusters", text, warn=True))
     return tuple(notes)
