@@ -95,3 +95,10 @@ def test_a_lead_that_another_split_could_reverse_gets_a_warning(lead, warnings):
     evidence = [Evidence(value, 0.01, "chib", "") for value in (0.0, -20.0, lead)]
     notes = close_race_notes(evidence, "abc")
     assert [note.text[:9] for note in notes] == ["c leads a"] * warnings
+
+
+def test_notes_that_differ_between_fits_are_given_once_with_their_specification():
+    with pytest.warns(sd.StratadidWarning):
+        comparison = sd.compare(long_frame([[20, 20], [12, 1]], [2], 4), **PLAIN, strata="g")
+    (text,) = (note.text for note in comparison.notes if note.kind == "one_unit_cells")
+    assert text.startswith("With G = 2, prePT =") and text.endswith("1 such note.")

@@ -1,7 +1,7 @@
 """Several specifications of the paper's model, weighed by their marginal likelihoods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from stratadid.effects.results import PosteriorEffects
 from stratadid.errors import PanelError
 from stratadid.model.posterior import Evidence
 from stratadid.panel.container import Note
+from stratadid.panel.wording import count
 
 NO_EVIDENCE = (
     'model="robust" has no marginal likelihood and is never ranked. To assess pre-trends, fit it '
@@ -63,8 +64,8 @@ class Ranking:
     @property
     def notes(self) -> tuple[Note, ...]:
         """The fits' notes, once each, and what to know of their order and their average."""
-        notes = tuple(dict.fromkeys(note for fit in self.fits for note in fit.notes))
         names, probabilities = [fit.name for fit in self.fits], self.probabilities.mean(axis=0)
+        notes = _merged_notes([self.fits[k] for k in np.argsort(-probabilities, kind="stable")])
         if len(self.evidence) == 1:
             notes += ranking_notes(self.evidence[0], names)
             if self.fits[0].training_units:
@@ -105,3 +106,17 @@ class Ranking:
             for gaps in fit.gaps
         ]
         return PosteriorEffects(design, mix(draws, weights, first.specification.sampling.draws))
+
+
+def _merged_notes(fits: Sequence[Estimation]) -> tuple[Note, ...]:
+    """Keep the notes that all fits share and, of each other kind, the first fit's."""
+    shared = [note for note in fits[0].notes if all(note in fit.notes for fit in fits)]
+    kinds: dict[str, list[tuple[str, Note]]] = {}
+    for fit in fits:
+        for note in fit.notes:
+            if note not in shared:
+                kinds.setdefault(note.kind, []).append((fit.name, note))
+    for (name, note), *others in kinds.values():
+        more = f" Other specifications have {count(len(others), 'such note')}." * bool(others)
+        shared.append(replace(note, text=f"With {name}: {note.text}{more}"))
+    return tuple(shared)
