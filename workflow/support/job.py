@@ -1,6 +1,7 @@
 """The environment that jobs run in, and what every script does first."""
 
 import atexit
+import gc
 import os
 import resource
 import sys
@@ -36,6 +37,9 @@ def begin(snakemake: Any) -> None:
         record(details := "".join(traceback.format_exception(kind, error, trace)))
         print(f"Error: {error}" if isinstance(error, PanelError) else details, file=sys.stderr)
 
+    # The imports' objects last as long as the job. Collecting them at exit would take 0.3 seconds.
+    gc.freeze()
+    atexit.register(gc.freeze)
     sys.excepthook = fail
     record(f"BLAS threads: {os.getenv('OPENBLAS_NUM_THREADS')}")
     atexit.register(lambda: record(_usage()))
