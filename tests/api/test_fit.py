@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import stratadid as sd
 from stratadid.analysis.estimation import finish
 from stratadid.analysis.specification import Specification
+from stratadid.api.feedback import progress_bar
 from stratadid.model.posterior import Posterior
 from synthetic import BY_SIZE, COUNTY, PLAIN, long_frame, make_panel
 
@@ -205,3 +207,10 @@ def test_the_baseline_warns_that_one_unit_gives_too_small_an_error():
     with pytest.warns(sd.StratadidWarning, match="too small"):
         estimates = sd.callaway_santanna(long_frame([[20], [1]], [2], 4), **PLAIN)
     assert "Overall effect" in str(estimates) and "prior" not in str(estimates)
+
+
+@pytest.mark.parametrize("shown", [False, True])
+def test_progress_explains_a_wait_for_the_compiler(shown, capsys):
+    with progress_bar(shown, 10, "sweeps"):
+        numba.njit(lambda x: np.abs(x).sum())(np.ones(2))
+    assert capsys.readouterr().err.count("Compiling") == shown

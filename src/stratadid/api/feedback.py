@@ -1,11 +1,31 @@
 """Telling the user how the work goes."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from numba.core import event
+
 from stratadid.errors import StratadidWarning
 from stratadid.panel.container import Note
+
+
+class _Compiling(event.Listener):
+    """Explains the wait on a sampler's first run, and keeps it out of the bar's estimate."""
+
+    def __init__(self, unpause: Callable[[], object]) -> None:
+        self._unpause, self._depth = unpause, 0
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._depth:
+            print("Compiling a sampler. Later runs will skip this wait.", file=sys.stderr)
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._unpause()
 
 
 @contextmanager
@@ -16,7 +36,10 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[[int],
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=f" {unit}", delay=2, mininterval=0.5, leave=False) as bar:
+    with (
+        tqdm(total=total, unit=f" {unit}", delay=2, mininterval=0.5, leave=False) as bar,
+        event.install_listener("numba:compile", _Compiling(bar.unpause)),
+    ):
         yield bar.update
 
 
