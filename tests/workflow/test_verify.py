@@ -49,6 +49,7 @@ def test_the_reference_is_exact_on_its_platform_and_within_noise_elsewhere(finis
     reference = json.loads((path := finished.path / "reference/reference.json").read_text())
     path.write_text(json.dumps(reference | {"platform": {"system": "another"}}))
     assert "within Monte Carlo error" in finished.run("verify")
+    shift_first_mean(finished, 0.5)
     for name, change in {
         "tables/application.csv": lambda rows: rows.eval("log_ml = log_ml + 5 * (G == 1)"),
         "tables/robust.csv": lambda rows: rows.eval("mean = mean + 2 * sd"),
@@ -56,6 +57,7 @@ def test_the_reference_is_exact_on_its_platform_and_within_noise_elsewhere(finis
     }.items():
         change(pd.read_csv(finished.results / name)).to_csv(finished.results / name, index=False)
     printed = finished.run("verify", fails=True)
+    assert "application.csv: ATT(2,2;1), G=2, prePT=0: Mean is" in printed
     assert "application.csv: Log ML, G=1, prePT=0: Mean is" in printed
     assert "robust.csv: 2004 | 1, paper: Mean is" in printed
     assert "claims.csv: 'Coverage approaches 95% as n grows' has the verdict 'holds'" in printed
