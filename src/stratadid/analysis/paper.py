@@ -47,15 +47,15 @@ def _level_notes(panel: Panel, runs: tuple[Posterior, ...]) -> tuple[Note, ...]:
     Alpha has no intercept, so D must hold the level that the covariates leave. There is a second
     mode, in which the first period's variance holds it and the first increment jumps up to it.
     """
-    phi, sigma2, d = (
-        np.concatenate([np.concatenate(run.parameter(name)) for run in runs])
-        for name in ("phi", "sigma2", "D")
-    )
-    left = panel.outcomes[:, 0] - (panel.covariates * phi.mean(axis=0)[panel.cohort]).sum(axis=1)
+    swamped = [run.parameter("sigma2")[..., 0] > run.parameter("D") for run in runs]
+    leaks = np.mean(swamped, axis=(0, 1, 2)) > LEAKING_DRAWS
+    if not leaks.any():
+        return ()
+    phi = np.mean([run.parameter("phi") for run in runs], axis=(0, 1, 2))
+    noise = np.median([run.parameter("sigma2")[..., 1:] for run in runs], axis=(0, 1, 2, 4))
+    left = panel.outcomes[:, 0] - (panel.covariates * phi[panel.cohort]).sum(axis=1)
     level = np.bincount(panel.cohort, left) / panel.sizes.sum(axis=1)
-    leaks = (sigma2[..., 0] > d).mean(axis=0) > LEAKING_DRAWS
-    if leaks.any():
-        leaks &= level**2 > np.median(sigma2[..., 1:], axis=(0, 2))
+    leaks &= level**2 > noise
     text = (
         "The paper's model has no intercept, and in some cohorts it takes the outcome's level for "
         f"noise in the first period: {listing(_cohort_names(panel, leaks))}. Their comparisons "

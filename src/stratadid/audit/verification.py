@@ -57,10 +57,11 @@ def check_reference(
     if exact:
         return "compared with the reference byte for byte, as the platform is the same", problems
     problems += _beyond_noise(folder, pd.read_csv(reference / "numbers.csv", dtype={"row": str}))
+    verdicts = _verdicts(folder)
     problems += [
         f"{folder / CLAIMS}: {claim!r} has the verdict {found!r}, and in the reference {verdict!r}."
         for claim, verdict in expected["verdicts"].items()
-        if (found := _verdicts(folder).get(claim)) != verdict
+        if (found := verdicts.get(claim)) != verdict
     ]
     return "compared with the reference within Monte Carlo error, as the platform differs", problems
 

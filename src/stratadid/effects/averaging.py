@@ -1,6 +1,6 @@
 """Posterior model probabilities and model averaging (paper, section 2.4)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -31,7 +31,6 @@ def model_probabilities(evidence: Sequence[Evidence], prior: Floats) -> Floats:
 
 def ranking_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[Note, ...]:
     """Warn of neighbours in the ranking that lie within three numerical standard errors."""
-    ranked = sorted(zip(evidence, names, strict=True), key=lambda pair: -pair[0].value)
     return tuple(
         Note(
             "ranking",
@@ -39,21 +38,29 @@ def ranking_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[N
             f"{item.value - next_item.value:.2f}, within numerical error. Raise draws=.",
             warn=True,
         )
-        for (item, name), (next_item, next_name) in pairwise(ranked)
+        for (item, name), (next_item, next_name) in _neighbours(evidence, names)
         if item.value - next_item.value < 3 * np.hypot(item.se, next_item.se)
     )
 
 
 def close_race_notes(evidence: Sequence[Evidence], names: Sequence[str]) -> tuple[Note, ...]:
     """Warn if another training split could well change the winner. The s.e. does not show that."""
-    ranked = sorted(zip((item.value for item in evidence), names, strict=True), reverse=True)
-    if len(ranked) < 2 or (lead := ranked[0][0] - ranked[1][0]) >= SAFE_LEAD:
+    if len(evidence) < 2:
         return ()
+    (best, name), (second, next_name) = next(_neighbours(evidence, names))
+    lead = best.value - second.value
     text = (
-        f"{ranked[0][1]} leads {ranked[1][1]} by only {lead:.1f} in log marginal likelihood, "
+        f"{name} leads {next_name} by only {lead:.1f} in log marginal likelihood, "
         "which another training split could reverse. Pool several with splits=."
     )
-    return (Note("close_race", text, warn=True),)
+    return () if lead >= SAFE_LEAD else (Note("close_race", text, warn=True),)
+
+
+def _neighbours(
+    evidence: Sequence[Evidence], names: Sequence[str]
+) -> Iterator[tuple[tuple[Evidence, str], tuple[Evidence, str]]]:
+    """Pair each model with the next in the ranking, from the best down."""
+    return pairwise(sorted(zip(evidence, names, strict=True), key=lambda pair: -pair[0].value))
 
 
 def unstratified_notes(strata: Sequence[int], probabilities: Floats) -> tuple[Note, ...]:
