@@ -1,3 +1,5 @@
+import signal
+
 import matplotlib
 import pytest
 
@@ -5,6 +7,8 @@ import stratadid as sd
 from synthetic import BY_SIZE
 
 matplotlib.use("Agg")
+# A shell starts a background job with Ctrl-C ignored, and the tests of interruption need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
