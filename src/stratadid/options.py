@@ -13,7 +13,9 @@ TEXT: Schema = {"type": "string", "minLength": 1}
 COLUMN = TEXT | {"title": "COLUMN"}
 COLUMNS: Schema = {"type": "array", "items": COLUMN, "uniqueItems": True}
 CONTROLS = ("never", "not_yet_treated", "last_cohort")
-METHODS = ("dr", "regression", "ipw")
+METHODS = ("dr", "regression", "ipw", "reg")  # the last is R's name for the second
+BASELINES = ("first_period", "base_period")
+REVERSALS = ("refuse", "censor")
 
 
 class Declared(NamedTuple):
@@ -28,20 +30,24 @@ def _option(type: Schema, help: str, default: Any = None) -> Any:
     return field(default=default, metadata={"declared": Declared(type, help, default is MISSING)})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Columns:
     """The roles of a long-format frame's columns, and how to read them."""
 
     outcome: str = _option(COLUMN, "The outcome.", MISSING)
     unit: tuple[str, ...] = _option(
-        {"type": ["array", "string"], "items": COLUMN}, "What identifies a unit.", MISSING
+        {"type": ["array", "string"], "items": COLUMN},
+        "What identifies a unit. With --cross-sections, optional: the group treated together.",
+        (),
     )
     time: str = _option(COLUMN, "The period.", MISSING)
     first_treated: str | None = _option(
         COLUMN, "Each unit's first treated period; empty or 0 for never."
     )
     treated: str | None = _option(COLUMN, "A 0/1 treatment column, in place of --first-treated.")
-    covariates: tuple[str, ...] = _option(COLUMNS, "Baseline covariates.", ())
+    covariates: tuple[str, ...] = _option(
+        COLUMNS, "Covariates. C(x) makes a dummy of each value.", ()
+    )
     strata: str | None = _option(
         COLUMN, "What to stratify by: its categories, unless --n-strata or --cuts."
     )
@@ -59,6 +65,18 @@ class Columns:
         0,
     )
     day_first: bool | None = _option({"type": "boolean"}, "Whether 01/02 is 1 February.")
+    cross_sections: bool = _option({"type": "boolean"}, "Each period has different people.", False)
+    baseline: str = _option(
+        {"enum": list(BASELINES)},
+        "The period of a unit's covariates and weight: its first, or the earlier of each two "
+        "compared. [default: first_period]",
+        "first_period",
+    )
+    reversals: str = _option(
+        {"enum": list(REVERSALS)},
+        "If --treated switches off: refuse, or follow the unit until then. [default: refuse]",
+        "refuse",
+    )
 
 
 COLUMN_OPTIONS: dict[str, Declared] = {

@@ -123,7 +123,7 @@ def test_the_column_that_tells_repeats_apart_is_suggested():
         ({"day_first": True}, "day_first= has no effect"),
         ({"day_first": "no"}, "True or False"),
         ({"time": "county"}, "both unit= and time="),
-        ({"unit": ()}, "at least one column"),
+        ({"unit": ()}, "cross_sections=True"),
     ],
 )
 def test_no_option_is_ignored(roles, expected):

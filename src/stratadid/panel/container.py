@@ -1,11 +1,12 @@
-"""The validated panel that every estimator takes.
+"""The validated data that estimators take: a panel, or repeated cross-sections.
 
 Throughout the package, n counts units, T periods, K covariates, S treated cohorts and G strata.
-Cohort 0 is the never-treated, so an axis over all cohorts has length S + 1.
+Cohort 0 is the never-treated, so an axis over all cohorts has length S + 1. In
+cross-sections, each row of the data is a unit of its own.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.notes import Note
 from stratadid.wording import Label
+
+Data = TypeVar("Data", bound="Observations")
 
 
 @dataclass(frozen=True)
@@ -58,20 +61,21 @@ class Stratifier:
 
 
 @dataclass(frozen=True)
-class Panel:
-    """One row for each unit, in an order set by the data and not by the units' labels."""
+class Observations:
+    """What a panel and cross-sections share. Every array has a first axis of units."""
 
     layout: Layout
-    outcomes: Floats  # (n, T); NaN only where missing outcomes were asked to be kept
+    outcomes: Floats
     covariates: Floats  # (n, K)
     cohort: Ints  # (n,) 0 for the never-treated, else 1 + the position in layout.starts
     stratum: Ints  # (n,) the position in layout.strata
     units: NDArray[Any]  # (n,) labels
-    cluster: Ints | None = None  # (n,) numbered from 0 in order of first appearance
+    cluster: Ints | None = None  # (n,) numbered from 0, in an order set by the data
     stratifier: Stratifier | None = None
     notes: tuple[Note, ...] = ()
     weights: Floats | None = None  # (n,) sampling weights, all positive, with mean 1 as prepared
     not_yet_treated: bool = False  # whether later cohorts are controls too, until they respond
+    needs_overlap: bool = False  # whether each treated unit needs controls with covariates like it
 
     @property
     def cell(self) -> Ints:
@@ -96,15 +100,46 @@ class Panel:
 
     def select(self, keep: Bools | Ints) -> Self:
         """Return the chosen units under the same layout, even if that empties a cohort."""
+        arrays = {k: v[keep] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         stratifier = self.stratifier
-        return replace(
-            self,
-            outcomes=self.outcomes[keep],
-            covariates=self.covariates[keep],
-            cohort=self.cohort[keep],
-            stratum=self.stratum[keep],
-            units=self.units[keep],
-            cluster=None if self.cluster is None else self.cluster[keep],
-            weights=None if self.weights is None else self.weights[keep],
-            stratifier=stratifier and replace(stratifier, values=stratifier.values[keep]),
-        )
+        stratifier = stratifier and replace(stratifier, values=stratifier.values[keep])
+        return replace(self, stratifier=stratifier, **arrays)
+
+    def without_covariates(self) -> Self:
+        """Return the same units with no covariates."""
+        return replace(self, covariates=self.covariates[:, :0])
+
+
+@dataclass(frozen=True)
+class Panel(Observations):
+    """Units followed over time, in an order set by the data and not by the units' labels.
+
+    ``outcomes`` is (n, T), with NaN only where missing outcomes were asked to be kept.
+
+    Under ``baseline="base_period"``, a comparison of two periods takes the earlier one's covariates
+    and weights, and leaves out the units that lack them. ``covariates`` and ``weights`` then hold
+    one value that stands for each unit.
+    """
+
+    covariates_by_period: Floats | None = None  # (n, T, K) NaN where missing
+    weights_by_period: Floats | None = None  # (n, T) on the scale of `weights`; 0 where missing
+
+    def without_covariates(self) -> Self:
+        """Return the same units with no covariates."""
+        return replace(super().without_covariates(), covariates_by_period=None)
+
+
+@dataclass(frozen=True)
+class CrossSections(Observations):
+    """Different people in each period, in the order of the data's rows.
+
+    ``outcomes`` is (n,), with no NaN. ``units`` names each row's group, or else is its row number.
+    """
+
+    period: Ints = field(kw_only=True)  # (n,) the position in layout.periods
+
+    @property
+    def stratum_order(self) -> Ints:
+        """(G,) the strata by their sums of outcomes, which no order of rows or labels changes."""
+        sums = np.bincount(self.stratum, self.outcomes, len(self.layout.strata))
+        return np.argsort(sums, kind="stable")

@@ -89,7 +89,10 @@ def _check_options(columns: Columns) -> None:
             f"not {columns.anticipation!r}."
         )
     if not columns.unit:
-        raise PanelError("unit= must name at least one column.")
+        raise PanelError(
+            "Say which column holds the unit, with unit=. If each period has different people, "
+            "pass cross_sections=True."
+        )
     if (columns.first_treated is None) == (columns.treated is None):
         raise PanelError(
             "Give exactly one of first_treated= (each unit's first treated period) and "

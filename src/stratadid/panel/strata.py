@@ -11,7 +11,7 @@ from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.labels import as_number, plain
 from stratadid.notes import Note, Option
-from stratadid.panel.container import Layout, Panel, Stratifier
+from stratadid.panel.container import Data, Layout, Observations, Stratifier
 from stratadid.panel.limits import check_cells
 from stratadid.panel.sample import OTHER_CONTROLS
 from stratadid.wording import Label, count, listing, show
@@ -39,9 +39,7 @@ class Strata:
     notes: tuple[Note, ...] = ()
 
 
-def stratify(
-    panel: Panel, n_strata: int | None = None, cuts: Sequence[float] | None = None
-) -> Panel:
+def stratify(panel: Data, n_strata: int | None = None, cuts: Sequence[float] | None = None) -> Data:
     """Form strata at quantiles of the stratifier, at ``cuts``, or else from its categories."""
     strata = _divide(panel, n_strata, cuts)
     layout = replace(
@@ -66,7 +64,7 @@ def stratify(
     return replace(divided, notes=notes)
 
 
-def _check_controls(panel: Panel) -> list[Note]:
+def _check_controls(panel: Observations) -> list[Note]:
     """Refuse a stratum with no never-treated units, unless later cohorts can stand in."""
     lacking = np.flatnonzero(panel.sizes[0] == 0)
     if not lacking.size:
@@ -79,7 +77,7 @@ def _check_controls(panel: Panel) -> list[Note]:
     return [Note("no_never_treated", text, warn=True)]
 
 
-def _divide(panel: Panel, n_strata: int | None, cuts: Sequence[float] | None) -> Strata:
+def _divide(panel: Observations, n_strata: int | None, cuts: Sequence[float] | None) -> Strata:
     _check_options(n_strata, cuts)
     stratifier, cohorts = panel.stratifier, len(panel.layout.starts) + 1
     if n_strata == 1 or (stratifier is None and n_strata is None and cuts is None):
