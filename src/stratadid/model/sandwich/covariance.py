@@ -11,8 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from stratadid.arrays import Floats, Ints
-from stratadid.model.sandwich.comparison import influence
-from stratadid.model.sandwich.estimates import Estimates, Fitted, sum_by, weights_of
+from stratadid.model.sandwich.estimates import Estimates, Weights, sum_by, weights_of
 from stratadid.model.sandwich.noise import MODEL_WEIGHT, exposures, learn_noise, parts_of
 from stratadid.panel.container import Panel
 
@@ -26,6 +25,7 @@ class Sandwich:
     def __init__(self, panel: Panel, method: str | None) -> None:
         self._panel, self._parts, shape = panel, parts_of(panel), panel.layout.shape
         self.noise = learn_noise(panel, self._parts)
+        self._w = weights_of(panel)
         self._describe_cells()
         # By the cohort that adds the noise, and the ATT: sums of q and of q squared over its
         # parts, with q the working variance that a part adds.
@@ -71,32 +71,26 @@ class Sandwich:
             spread = sparse.csr_array((size, (parts.cell, parts.block)), (cells, len(share)))
             self._overlap = np.maximum((spread @ spread.T).toarray(), self._overlap)
 
-    def _record(self, found: Fitted) -> None:
+    def _record(self, found: Weights) -> None:
         """Note what each cohort adds to a comparison's variance, and what residuals will show."""
-        (s, g, periods), comparison, (treated, controls) = found.at, found.comparison, found.sides
+        (s, g, periods), units, weights, more, own = found
         cohorts, strata, _ = self._own.shape
-        own = influence(treated, comparison.coefficients, True)
-        scaled = np.zeros((0, len(controls.w))) if comparison.scaled is None else comparison.scaled
-        sides = (
-            (found.treated, treated.w, treated.w / treated.w.sum(), own),
-            (found.controls, controls.w, comparison.weights, (scaled * controls.w).T),
-        )
-        for side, (units, w, weights, more) in enumerate(sides):
-            part = self._parts.of_unit[units]
-            if self._panel.cluster is not None:
-                part, group = np.unique(part, return_inverse=True)
-                w, weights = sum_by(group, np.column_stack([w, weights]), len(part)).T
-                more = sum_by(group, more, len(part)) if more.size else more[: len(part)]
-            variance, share, squares = self._variance[part], w / w.sum(), weights**2
-            q, cohort = squares * variance, self._parts.cell[part] // strata
-            for moment, values in zip(self._moments, (q, q**2), strict=True):
-                moment[:, s, g, periods] += np.bincount(cohort, values, cohorts + 1)[:, None]
-            left = q @ (1 - 2 * share) + squares.sum() * (share**2 @ variance)  # around a mean
-            if side:
-                left -= q @ (np.einsum("ij,ij->i", more, more) / w)  # and around slopes
-            else:
-                self._own[s, g, periods] = np.square(more).sum(axis=0)
-            self._kept[side, s, g, periods] = max(left / q.sum(), 0)
+        side, w, more = int(own is None), self._w[units], more if own is None else own
+        part = self._parts.of_unit[units]
+        if self._panel.cluster is not None:
+            part, group = np.unique(part, return_inverse=True)
+            w, weights = sum_by(group, np.column_stack([w, weights]), len(part)).T
+            more = sum_by(group, more, len(part)) if more.size else more[: len(part)]
+        variance, share, squares = self._variance[part], w / w.sum(), weights**2
+        q, cohort = squares * variance, self._parts.cell[part] // strata
+        for moment, values in zip(self._moments, (q, q**2), strict=True):
+            moment[:, s, g, periods] += np.bincount(cohort, values, cohorts + 1)[:, None]
+        left = q @ (1 - 2 * share) + squares.sum() * (share**2 @ variance)  # around a mean
+        if side:
+            left -= q @ (np.einsum("ij,ij->i", more, more) / w)  # and around slopes
+        else:
+            self._own[s, g, periods] = np.square(more).sum(axis=0)
+        self._kept[side, s, g, periods] = max(left / q.sum(), 0)
 
     def _blend(self) -> None:
         """Set the weights of own and borrowed noise, and the degrees of freedom."""

@@ -35,6 +35,16 @@ class Fitted(NamedTuple):
     comparison: Comparison
 
 
+class Weights(NamedTuple):
+    """How the treated, or the controls, enter a comparison's ATTs, which are linear in outcomes."""
+
+    at: tuple[int, int, Ints]  # the cohort, the stratum and the periods
+    units: Ints
+    weights: Floats  # (units,) in this side's mean change
+    slopes: Floats  # (units, rank) w times centred covariates, orthonormal under w, if regressed on
+    influence: Floats | None  # (units, periods) for the treated; None for the controls
+
+
 class Piece(NamedTuple):
     """The influence of some blocks on the ATTs that they enter."""
 
@@ -44,10 +54,10 @@ class Piece(NamedTuple):
 
 
 class Estimates:
-    """Every ATT that the data allow. ``watch`` is shown each comparison as it is made."""
+    """Every ATT that the data allow. ``watch`` is shown each side of each comparison."""
 
     def __init__(
-        self, panel: Panel, method: str | None, watch: Callable[[Fitted], None] | None = None
+        self, panel: Panel, method: str | None, watch: Callable[[Weights], None] | None = None
     ) -> None:
         self.panel, shape = panel, panel.layout.shape
         self.block, self.w, self.x = blocks_of(panel), weights_of(panel), regressors(panel)
@@ -67,7 +77,8 @@ class Estimates:
                     whole[s, g][..., periods] = part
                 self.estimable[s, g, periods] = self.estimable[s, g, self._bases[s]] = True
                 if watch:
-                    watch(found)
+                    for side in _sides(found):
+                        watch(side)
         self.atts = self._fitted.att  # (S, G, T), zero where not estimable
 
     def _comparisons(self, g: int) -> Iterator[Fitted]:
@@ -172,6 +183,16 @@ class Estimates:
                 columns.append(index[s, g, :stop])
                 values.append(total)
         return np.concatenate(columns), np.hstack(values)
+
+
+def _sides(found: Fitted) -> tuple[Weights, Weights]:
+    (treated, controls), comparison = found.sides, found.comparison
+    own = influence(treated, comparison.coefficients, True)
+    scaled = np.zeros((0, len(controls.w))) if comparison.scaled is None else comparison.scaled
+    return (
+        Weights(found.at, found.treated, treated.w / treated.w.sum(), own[:, :0], own),
+        Weights(found.at, found.controls, comparison.weights, (scaled * controls.w).T, None),
+    )
 
 
 def blocks_of(panel: Panel) -> Ints:
