@@ -165,6 +165,33 @@ def test_a_second_run_is_refused_while_the_first_works(used):
     assert seen(used) == NEW | MINE
 
 
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_without_flock_a_killed_runs_marker_is_cleared_or_named(tmp_path, monkeypatch):
+    def no_flock(*arguments):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    def kill_a_run():
+        if not (child := os.fork()):
+            try:
+                with OutputFolder(tmp_path).replacing():
+                    os._exit(0)
+            finally:
+                os._exit(1)
+        assert os.waitpid(child, 0)[1] == 0
+        return tmp_path / ".stratadid/lock"
+
+    monkeypatch.setattr("fcntl.flock", no_flock)
+    assert kill_a_run().exists()
+    run(tmp_path, OLD)
+    process, _, *rest = (marker := kill_a_run()).read_text().split("\n")
+    marker.write_text("\n".join([process, "another-node", *rest]))
+    with pytest.raises(PanelError, match=f"delete {marker}"):
+        run(tmp_path, NEW)
+    marker.unlink()
+    run(tmp_path, NEW)
+    assert seen(tmp_path) == NEW
+
+
 @pytest.mark.parametrize(
     ("files", "message"),
     [

@@ -146,7 +146,11 @@ class OutputFolder:
 
 @contextmanager
 def locked(folder: PathLike, name: str = "lock") -> Iterator[None]:
-    """Keep other runs out of a folder. The system releases the lock of a run that is killed."""
+    """Keep other runs out of a folder.
+
+    The system releases the lock of a run that is killed. Where there is no flock, the file itself
+    is the lock, and filelock clears a killed run's only on the machine where that ran.
+    """
     home = Path(folder).resolve() / HOME
     made = [path for path in (home, *home.parents) if not path.exists()]
     home.mkdir(parents=True, exist_ok=True)
@@ -155,7 +159,8 @@ def locked(folder: PathLike, name: str = "lock") -> Iterator[None]:
         lock.acquire(timeout=0)
     except Timeout:
         raise PanelError(
-            f"Another run is writing to {folder}. Wait for it to end, or choose another folder."
+            f"Another run is writing to {folder}. Wait for it to end, or choose another folder. "
+            f"If that run was killed, and this message stays, delete {Path(folder, HOME, name)}."
         ) from None
     try:
         yield
