@@ -39,7 +39,7 @@ benchmark: environment
 environment: $(VENV)/installed
 
 $(VENV)/installed: requirements.lock pyproject.toml
-	@$(PYTHON) workflow/support/check_python.py
+	@$(PYTHON) workflow/check_python.py
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --requirement requirements.lock
 	$(VENV)/bin/pip install --quiet --no-deps --editable .

@@ -1,6 +1,11 @@
-from snakemake.utils import min_version
+import sys
+from pathlib import Path
 
-min_version("9.27")
+# The workflow runs the library in this checkout, which is the code that rules list as their input.
+LIBRARY = Path(str(workflow.current_basedir), "src")
+if not LIBRARY.is_dir():
+    raise WorkflowError("This workflow runs from a checkout. Clone it, and name its Snakefile.")
+sys.path.insert(0, str(LIBRARY.absolute()))
 
 
 configfile: f"{workflow.current_basedir}/config.yaml"
@@ -9,16 +14,21 @@ configfile: f"{workflow.current_basedir}/config.yaml"
 report: "workflow/report/workflow.rst"
 
 
-include: "workflow/rules/common.smk"
-include: "workflow/rules/analysis.smk"
+if "study" in config:
 
+    include: "src/stratadid/workflow/rules/study.smk"
 
-if STUDY:
-
-    include: "workflow/rules/study.smk"
+    if not LOOKING:
+        # Another pipeline's results folder is a natural place for a study.
+        beside = Path() if workflow.modifier.is_main_snakefile() else CHECKOUT
+        refusing(configuration.check_apart, FOLDER, beside / config["results"])
 
 else:
 
+    include: "src/stratadid/workflow/rules/common.smk"
+    include: "src/stratadid/workflow/rules/compile.smk"
+    include: "src/stratadid/workflow/rules/analysis.smk"
+    include: "workflow/rules/common.smk"
     include: "workflow/rules/data.smk"
     include: "workflow/rules/application.smk"
     include: "workflow/rules/simulations.smk"

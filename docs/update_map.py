@@ -5,11 +5,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "workflow"))
-
 from stratadid.files import write_text
 from stratadid.replication.exhibits.paper_tables import PAPER_NUMBERS
-from support.plan import summary
+from stratadid.workflow.plan import summary
 
 PAGE = Path(__file__).with_name("replication.md")
 NAMES = PAPER_NUMBERS | {"application_att": "Figure 1"}

@@ -10,6 +10,7 @@ from pathlib import Path
 import yaml
 
 import stratadid as sd
+from stratadid.workflow.configuration import merged
 from synthetic import COUNTY
 
 ROOT = Path(__file__).parents[1]
@@ -46,13 +47,6 @@ TINY = {
         "disagreement": {"replications": 1},
     },
 }
-
-
-def merged(base, changes):
-    """Merge mappings as Snakemake merges config files."""
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
 
 
 class Checkout:

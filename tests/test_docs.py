@@ -14,7 +14,7 @@ import stratadid as sd
 from checkout import ROOT
 from stratadid.cli.main import cli
 from stratadid.options import Columns
-from support.configuration import full_schema
+from stratadid.workflow.configuration import full_schema
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 

@@ -13,13 +13,14 @@ from checkout import ROOT
 from stratadid.model.catalogue import models
 from stratadid.replication.audit.verification import essential
 from stratadid.report.provenance import read_manifest
-from support.dependencies import library_files
+from stratadid.workflow.dependencies import library_files
 
 PACKAGE = ROOT / "src/stratadid"
 LAYERS = [
     *("data", "readers", "panel", "model", "effects", "analysis", "report", "api", "cli"),
-    "replication",
+    *("replication", "workflow"),
 ]
+SOURCES = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.smk"), *ROOT.glob("workflow/*/*.*")]
 
 
 def imports(path):
@@ -34,12 +35,12 @@ def layer(name):
     return LAYERS.index(name) if name in LAYERS else -1
 
 
-def test_imports_run_one_way_and_never_reach_snakemake():
+def test_imports_run_one_way_and_only_the_workflow_reaches_snakemake():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         for name in imports(path):
             top, inner, *_ = [*name.split("."), ""]
-            assert top != "snakemake", path
+            assert top != "snakemake" or path.is_relative_to(PACKAGE / "workflow"), path
             assert top != "stratadid" or layer(inner) <= layer(
                 path.relative_to(PACKAGE).parts[0]
             ), (path, name)
@@ -54,16 +55,14 @@ def test_no_model_imports_another(model):
 
 def test_nothing_switches_on_the_name_of_a_model():
     names = "|".join(models())
-    files = [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/rules/*"), *ROOT.glob("workflow/s*/*.py")]
     switch = rf"""(?i)model\S* [!=]= ["']({names})"""
-    assert [path.name for path in files if re.search(switch, path.read_text())] == []
+    assert [path.name for path in SOURCES if re.search(switch, path.read_text())] == []
 
 
 def test_only_the_audit_and_its_reconstruction_are_given_the_published_numbers():
-    files = [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/rules/*"), *ROOT.glob("workflow/s*/*.py")]
     readers = {
         path.name
-        for path in files
+        for path in SOURCES
         if re.search(r"read_published|paper/published/", path.read_text())
     }
     assert {"findings.py", "audit.smk"} <= readers <= {"findings.py", "audit.smk", "fitting.py"}
@@ -88,7 +87,7 @@ def test_pyproject_the_lock_file_and_the_conda_environment_agree():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert f"python{project['requires-python']}" in conda
     assert pip["pip"] == [
-        str(wanted).split(">=")[0] + f"=={locked[wanted.name]}" for wanted in running
+        re.split("[<>]", str(wanted))[0] + f"=={locked[wanted.name]}" for wanted in running
     ]
 
 

@@ -9,7 +9,7 @@ from stratadid.cli.main import cli
 from stratadid.model.catalogue import OPTIONAL, models
 from stratadid.notes import Note, Option, as_argument, as_flag, as_key
 from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
-from support.configuration import full_schema
+from stratadid.workflow.configuration import full_schema
 from synthetic import COUNTY
 
 SET = {

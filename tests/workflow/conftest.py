@@ -7,6 +7,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"built", "clean", "project", "studied"} & set(item.fixturenames):  # these run Snakemake
             item.add_marker(pytest.mark.slow)
+            item.add_marker(pytest.mark.timeout(900))
 
 
 @pytest.fixture(scope="session")

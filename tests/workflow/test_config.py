@@ -41,7 +41,7 @@ def test_lint_passes(built, config):
 
 def test_snakefmt_passes():
     done = subprocess.run(
-        [sys.executable, "-m", "snakefmt", "--check", "Snakefile", "workflow/rules", "examples"],
+        [sys.executable, "-m", "snakefmt", "--check", "Snakefile", "workflow", "src", "examples"],
         cwd=ROOT,
     )
     assert done.returncode == 0
@@ -51,7 +51,7 @@ def test_every_rule_is_local_or_has_measured_resources_on_slurm():
     profile = yaml.safe_load((ROOT / "profiles/slurm/config.yaml").read_text())
     rules = [
         rule
-        for path in ROOT.glob("workflow/rules/*.smk")
+        for path in (*ROOT.glob("workflow/rules/*.smk"), *ROOT.glob("src/*/workflow/rules/*.smk"))
         for rule in path.read_text().split("\nrule ")[1:]
     ]
     # An entry in the profile would override a rule's own request.

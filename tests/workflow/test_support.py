@@ -12,8 +12,8 @@ from stratadid.model.cost import forecast
 from stratadid.model.specification import specification_from_config
 from stratadid.replication.audit.verification import check_reference
 from stratadid.report import provenance
-from support import ledger
-from support.resources import Needs
+from stratadid.workflow import ledger
+from stratadid.workflow.resources import Needs
 from synthetic import PLAIN, long_frame
 
 
@@ -66,8 +66,8 @@ def test_verify_goes_by_the_cpus_that_ran_the_jobs(tmp_path, monkeypatch, cpus, 
 def test_jobs_need_no_module_that_only_unix_has():
     program = (
         "import sys, psutil; sys.modules.update(dict.fromkeys(['resource', 'fcntl', 'pwd']));"
-        "sys.path.append('src'); sys.path.append('workflow');"
-        "from support import job, ledger, resources, study; print(job._usage())"
+        "sys.path.append('src');"
+        "from stratadid.workflow import job, ledger, resources, study; print(job._usage())"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert "Peak MB" in done.stdout, done.stderr
@@ -86,7 +86,7 @@ def test_make_says_what_it_cannot_install_from_wheels(version, system, machine, 
     program = (
         f"import platform, sys; sys.version_info, sys.platform = {version}, {system!r};"
         f"platform.machine = lambda: {machine!r};"
-        "exec(open('workflow/support/check_python.py').read())"
+        "exec(open('workflow/check_python.py').read())"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     printed = done.stdout + done.stderr

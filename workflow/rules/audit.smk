@@ -11,7 +11,7 @@ STUDIES = {
     "power": batches(POWER_BATCH, AUDIT["power"], n=AUDIT["power"]["n"], G=AUDIT["power"]["G"]),
 }
 PAPER_TABLES = ["cohort_strata", "application", "cs21", *SIMULATION_TABLES]
-PUBLISHED = [source_file(path) for path in sorted(ROOT.glob("paper/published/*.csv"))]
+PUBLISHED = [source_file(path) for path in sorted(CHECKOUT.glob("paper/published/*.csv"))]
 TRAINED_PRIOR = {"kind": "training", "training": config["prior"]["training"]}
 # From reconstruction.smk, and the evidence for each cause.
 RECONSTRUCTED = f"{OUT}/audit/reconstruction.csv"

@@ -19,8 +19,7 @@ rule documents:
         reconstruction=RECONSTRUCTION_FILES,
         code=library(
             "documents",
-            TABLE_TEMPLATE,
-            *PAGE_TEMPLATES,
+            *PAGE,
             "replication/documents/audit.html.j2",
             "replication/documents/audit.tex.j2",
         ),
@@ -44,7 +43,7 @@ rule pdf:
     input:
         EXHIBITS,
         rules.documents.output.macros,
-        source=source_file(ROOT / "paper" / "main.tex"),
+        source=source_file(CHECKOUT / "paper" / "main.tex"),
     output:
         f"{OUT}/paper.pdf",
     log:

@@ -6,7 +6,7 @@ from stratadid.replication.audit.findings import load_findings, read_numbers
 from stratadid.replication.audit.numbers import compare_numbers
 from stratadid.replication.audit.verdicts import judge_claims
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 findings = load_findings(files := snakemake.input)

@@ -4,7 +4,7 @@ from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.panel.container import Panel
 from stratadid.replication.simulations.process import calibrate
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Panel, snakemake.input.panel)

@@ -6,7 +6,7 @@ from stratadid.files import write_text
 from stratadid.replication.calibration.scenarios import judge
 from stratadid.report.placebo import placebo_table
 from stratadid.report.table import TWIN_DIGITS, frame_table, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 summary = placebo_performance(records.load_frames(*snakemake.input.batches), ["scenario"])

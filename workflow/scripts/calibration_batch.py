@@ -12,7 +12,7 @@ from stratadid.replication.calibration.scenarios import (
 )
 from stratadid.replication.simulations.process import Process
 from stratadid.seeds import Seed
-from support.job import begin, replications
+from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 params = snakemake.params

@@ -6,7 +6,7 @@ from stratadid.replication.calibration.disagreement import alarms
 from stratadid.replication.simulations.process import Process
 from stratadid.report.table import write_csv
 from stratadid.seeds import Seed
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 params, process = snakemake.params, records.load(Process, snakemake.input.process)

@@ -3,7 +3,7 @@
 from stratadid.files import write_text
 from stratadid.replication.documents.content import read_audit
 from stratadid.replication.documents.pages import audit_macros, audit_page
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 files, config = snakemake.input, snakemake.params.config

@@ -3,7 +3,7 @@
 from stratadid import records
 from stratadid.replication.calibration.drift import drift_summary, judge_drift
 from stratadid.report.table import TWIN_DIGITS, frame_table, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 summary = drift_summary(records.load_frames(*snakemake.input.batches))

@@ -8,7 +8,7 @@ from stratadid.replication.exhibits.frames import robust
 from stratadid.report.figures import save_figure
 from stratadid.report.plots import effects_plot
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 paths = snakemake.input.paper, snakemake.input.counties, snakemake.input.states

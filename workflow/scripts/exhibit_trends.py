@@ -10,7 +10,7 @@ from stratadid.replication.exhibits.trends import (
 )
 from stratadid.report.figures import save_figure
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 counties = with_states(read_canonical(snakemake.input.data))

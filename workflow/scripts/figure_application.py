@@ -4,7 +4,7 @@ from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.replication.exhibits.figures import application_plot
 from stratadid.report.figures import save_figure
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 effects = [records.load(Estimation, path).effects for path in snakemake.input.fits]

@@ -6,7 +6,7 @@ from stratadid.replication.reconstruction.judging import judge_reconstruction, p
 from stratadid.replication.reconstruction.rerun import Reconstruction
 from stratadid.replication.simulations.process import Process
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 files, params, out = snakemake.input, snakemake.params, snakemake.output

@@ -1,12 +1,12 @@
 """Write the manifest."""
 
 from stratadid.report.provenance import build_manifest, write_manifest
-from support import ROOT, ledger
-from support.job import begin
+from stratadid.workflow import CHECKOUT, ledger
+from stratadid.workflow.job import begin
 
 folder, files = begin(snakemake), snakemake.input
 platforms = ledger.platforms(folder, files.outputs)
 write_manifest(
-    build_manifest(folder, snakemake.params.config, files.data, files.outputs, ROOT, platforms),
+    build_manifest(folder, snakemake.params.config, files.data, files.outputs, CHECKOUT, platforms),
     snakemake.output[0],
 )

@@ -2,7 +2,7 @@
 
 from stratadid.data import canonical_csv, load_mpdta
 from stratadid.files import write_text
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 if source := snakemake.params.data:

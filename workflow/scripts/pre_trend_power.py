@@ -5,7 +5,7 @@ from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.replication.simulations.process import Process
 from stratadid.replication.simulations.studies import Scenario, power_batch
 from stratadid.seeds import Seed
-from support.job import begin, replications
+from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 design, params = snakemake.wildcards, snakemake.params

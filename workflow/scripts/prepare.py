@@ -3,7 +3,7 @@
 from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.data import read_canonical
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = panel_for("paper", read_canonical(snakemake.input.data), snakemake.params.columns)

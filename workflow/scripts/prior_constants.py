@@ -5,7 +5,7 @@ from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.panel.container import Panel
 from stratadid.replication.simulations.sensitivity import over_prior_constants
 from stratadid.seeds import Seed
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 panels, params = [records.load(Panel, path) for path in snakemake.input.panels], snakemake.params

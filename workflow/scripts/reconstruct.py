@@ -6,7 +6,7 @@ from stratadid.replication.reconstruction.rerun import Reconstruction, rerun_wit
 from stratadid.replication.simulations.process import Process
 from stratadid.replication.simulations.studies import Scenario
 from stratadid.seeds import Seed
-from support.job import begin, replications
+from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 design, files, params = snakemake.wildcards, snakemake.input, snakemake.params

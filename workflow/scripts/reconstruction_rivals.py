@@ -8,7 +8,7 @@ from stratadid.replication.reconstruction.rivals import try_rivals
 from stratadid.replication.simulations.process import Process
 from stratadid.report.table import TWIN_DIGITS, write_csv
 from stratadid.seeds import Seed
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 files, params = snakemake.input, snakemake.params

@@ -4,7 +4,7 @@ from stratadid import records
 from stratadid.files import write_text
 from stratadid.replication.calibration.shrinkage import judge, shrinkage_table, summarise
 from stratadid.report.table import TWIN_DIGITS, frame_table, write_csv
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 summary = summarise(records.load_frames(*snakemake.input.batches))

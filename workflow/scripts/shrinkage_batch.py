@@ -7,7 +7,7 @@ from stratadid.data import read_canonical
 from stratadid.model.chains import Sampling
 from stratadid.replication.calibration.shrinkage import shrinkage_batch
 from stratadid.seeds import Seed
-from support.job import begin, replications
+from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 params = snakemake.params

@@ -10,7 +10,7 @@ from stratadid.replication.simulations.studies import (
     selection_batch,
 )
 from stratadid.seeds import Seed
-from support.job import begin, replications
+from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 design, params = snakemake.wildcards, snakemake.params

@@ -6,7 +6,7 @@ from stratadid.panel.container import Panel
 from stratadid.replication.exhibits.frames import callaway_santanna
 from stratadid.replication.exhibits.paper_tables import write_paper_table
 from stratadid.seeds import Seed
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 split, pooled = (

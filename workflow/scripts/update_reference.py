@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from stratadid.replication.audit.verification import write_reference
-from support import ROOT
-from support.job import begin
+from stratadid.workflow import CHECKOUT
+from stratadid.workflow.job import begin
 
 begin(snakemake)
-write_reference(Path(snakemake.input[0]).parent, ROOT / "reference")
+write_reference(Path(snakemake.input[0]).parent, CHECKOUT / "reference")

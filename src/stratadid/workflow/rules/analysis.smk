@@ -1,21 +1,23 @@
-# From a data file to fits: the stages that the application and a user's study share.
+# From a panel to a grid of fits: the stages that the application and a user's study share.
 
+from stratadid.analysis.grid import stratifications
+from stratadid.model.catalogue import DEFAULT, model_named, models
+from stratadid.options import COLUMN_OPTIONS
 
-rule compile:
-    input:
-        nothing_in_the_way,
-        code=lambda wildcards: library("compile", model=wildcards.model),
-    output:
-        f"{OUT}/compiled/{{model}}.txt",
-    log:
-        log_file("compile/{model}"),
-    priority: 10
-    conda:
-        ENVIRONMENT
-    message:
-        "Compile a sampler once, so that jobs running side by side all find it cached: {wildcards.model}"
-    script:
-        "../scripts/compile.py"
+ANALYSIS = STUDY or config["application"]
+COLUMNS = pick(ANALYSIS, *COLUMN_OPTIONS)
+MODEL = ANALYSIS.get("model", DEFAULT)
+DECLARED = model_named(MODEL)
+COUNTS = listed(ANALYSIS["n_strata"]) if "n_strata" in ANALYSIS else None
+GRID = stratifications(ANALYSIS.get("strata"), COUNTS, ANALYSIS.get("cuts"))
+PRE_PT = [int(k) for k in listed(ANALYSIS.get("pre_pt", [0] if DECLARED.mean_based else [0, 1]))]
+SPECIFICATIONS = expand("{strata}_prePT{pre_pt}", strata=GRID, pre_pt=PRE_PT)
+FIT = f"{WORK}/fits/{{strata}}_prePT{{pre_pt}}.parquet"
+FITS = expand(FIT, strata=GRID, pre_pt=PRE_PT)
+SETTINGS = configuration.model_settings(STUDY or ANALYSIS | pick(config, "prior"), SEED)
+PRIOR = SETTINGS["prior"]
+# On one machine, the paper's small panel needs no estimate.
+NEEDS = Needs(SETTINGS, PRE_PT, lambda: bool(STUDY) or not workflow.local_exec)
 
 
 rule stratify:

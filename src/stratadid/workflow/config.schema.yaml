@@ -135,12 +135,12 @@ properties:
             treated_noise: *positive
   study:
     <<: *section
-    required: [file, output, outcome, unit, time]
+    required: [file, output, outcome, time]
     properties:
       <<: *analysis
       file: *text
       output: *text
-      # support/configuration.py adds `read`, `model` and the library's own options.
+      # configuration.py adds `read`, `model` and the library's own options.
       cuts: *numbers
       bounds: { type: array, items: { type: number, minimum: 0 }, minItems: 1 }
       backdate: *count

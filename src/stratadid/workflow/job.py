@@ -13,15 +13,16 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from stratadid.errors import PanelError
-from support import ROOT, ledger
+from stratadid.workflow import CHECKOUT, ledger
 
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def prepare_environment() -> None:
     """Set the variables that jobs inherit from Snakemake."""
-    paths = [str(ROOT / "src"), str(ROOT / "workflow"), os.getenv("PYTHONPATH")]
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    if CHECKOUT:
+        paths = [str(CHECKOUT / "src"), os.getenv("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     # Each fit frees a few megabytes and the next asks for them again. glibc would hand them back to
     # the system every time, and the page faults would add a fifth to the simulations.
     os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
@@ -55,7 +56,7 @@ def begin(snakemake: Any) -> Path:
     gc.freeze()
     atexit.register(gc.freeze)
     sys.excepthook = fail
-    sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     if snakemake.threads > 1:  # they are for the chains: threads in BLAS would change its rounding
         os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
         threadpool_limits(1, "blas")

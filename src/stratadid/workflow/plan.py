@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from support import ROOT
+from stratadid.workflow import CHECKOUT, SNAKEFILE
 
 LOOKING = "STRATADID_ONLY_LOOKING"  # tells the workflow that nothing will be written
 
@@ -19,7 +19,8 @@ def summary(config: Mapping[str, Any]) -> list[dict[str, str]]:
     """Return the rows of `snakemake --summary` for the default target."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "config.json")).write_text(json.dumps(config))
-        command = ["--snakefile", ROOT / "Snakefile", "--summary", "--nolock", "--configfile", path]
+        snakefile = str(CHECKOUT / "Snakefile") if CHECKOUT else SNAKEFILE
+        command = ["--snakefile", snakefile, "--summary", "--nolock", "--configfile", str(path)]
         done = subprocess.run(
             [sys.executable, "-m", "snakemake", *command],
             capture_output=True,

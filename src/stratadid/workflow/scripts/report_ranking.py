@@ -5,8 +5,8 @@ from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking, prior_weights
 from stratadid.notes import as_key
 from stratadid.report.folder import write_ranking
-from support.job import begin
-from support.study import packed
+from stratadid.workflow.job import begin
+from stratadid.workflow.study import packed
 
 begin(snakemake)
 fits = tuple(records.load(Estimation, path) for path in snakemake.input.fits)

@@ -4,13 +4,16 @@ Snakemake watches a rule's script but not what the script imports. Rules list th
 input, so that editing a module reruns exactly the jobs that use it.
 """
 
-import ast
+import re
 from functools import cache
 from pathlib import Path
 
-from support import ROOT
+from stratadid.workflow import CHECKOUT, HOME
 
-PACKAGE = ROOT / "src" / "stratadid"
+PACKAGE = HOME.parent
+SCRIPTS = [HOME / "scripts", *([CHECKOUT / "workflow" / "scripts"] if CHECKOUT else [])]
+# Parsing every module would take most of Snakemake's planning. This package is only plumbing.
+IMPORT = re.compile(r"^ *from (stratadid(?!\.workflow)\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def library_files(script: str, model: str | None = None) -> list[Path]:
@@ -19,7 +22,7 @@ def library_files(script: str, model: str | None = None) -> list[Path]:
     The catalogue imports a ``model`` by its name, so a script that fits one must name it.
     """
     found: set[Path] = set()
-    waiting = set(_imports(ROOT / "workflow" / "scripts" / f"{script}.py"))
+    waiting = set(_imports(next(filter(Path.is_file, (at / f"{script}.py" for at in SCRIPTS)))))
     if model:
         waiting |= {PACKAGE / "model" / model / name for name in ("__init__.py", "fit.py")}
     while waiting:
@@ -31,13 +34,13 @@ def library_files(script: str, model: str | None = None) -> list[Path]:
 @cache
 def _imports(path: Path) -> frozenset[Path]:
     modules = set()
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("stratadid"):
-            parent = PACKAGE.parent.joinpath(*str(node.module).split("."))
-            modules |= {_file(parent / alias.name) or _file(parent) for alias in node.names}
+    for module, names in IMPORT.findall(path.read_text(encoding="utf-8")):
+        parent = PACKAGE.parent.joinpath(*module.split("."))
+        modules |= {_file(parent / name) or _file(parent) for name in re.findall(r"\w+", names)}
     return frozenset(filter(None, modules))
 
 
+@cache
 def _file(module: Path) -> Path | None:
     """Find a module's file, minding case even on a file system that does not."""
     if module.name.islower():

@@ -6,7 +6,7 @@ from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.files import write_text
 from stratadid.readers.read import read_panel
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 frame = read_panel(snakemake.input.data, **snakemake.params.read)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from stratadid.errors import PanelError
 from stratadid.report.provenance import build_manifest, relative_name, write_manifest
-from support import ROOT, ledger, study
-from support.job import begin
+from stratadid.workflow import CHECKOUT, ledger, study
+from stratadid.workflow.job import begin
 
 folder, files, settings = begin(snakemake), snakemake.input, snakemake.params
 data = Path(settings.config["study"]["file"])
@@ -15,7 +15,8 @@ if json.loads(Path(files.source).read_bytes()) != settings.checksum:
 with study.owner(folder, data).replacing() as scratch:
     outputs = study.unpack(files.reports, scratch)
     platforms = ledger.platforms(folder, files.reports)
-    manifest = build_manifest(scratch, settings.config, [], outputs, ROOT, platforms)
+    repository = CHECKOUT or Path()  # whose commit is recorded: ours, or else the study's own
+    manifest = build_manifest(scratch, settings.config, [], outputs, repository, platforms)
     manifest["data"] = {relative_name(data, folder): settings.checksum}
     write_manifest(manifest, scratch / "manifest.json")
 study.drop_former_fits(folder, settings.specifications, data)

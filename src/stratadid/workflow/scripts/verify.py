@@ -3,15 +3,15 @@
 from stratadid.errors import PanelError
 from stratadid.replication.audit.verification import check_manifest, check_reference, leftovers
 from stratadid.report.provenance import read_manifest
-from support import ROOT
-from support.job import begin
-from support.plan import outdated_files
+from stratadid.workflow import CHECKOUT
+from stratadid.workflow.job import begin
+from stratadid.workflow.plan import outdated_files
 
 folder = begin(snakemake)
 config = snakemake.params.get("config") or snakemake.config | {"results": folder.as_posix()}
 manifest, remarks, problems = read_manifest(folder / "manifest.json"), [], []
 if "study" not in config:
-    comparison, problems = check_reference(folder, manifest, ROOT / "reference")
+    comparison, problems = check_reference(folder, manifest, CHECKOUT / "reference")
     remarks = [comparison, *leftovers(folder, manifest)]
 if problems := check_manifest(folder, manifest, outdated_files(config)) + problems:
     raise PanelError("\n  ".join(["Verification failed.", *problems]))

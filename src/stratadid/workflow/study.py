@@ -14,7 +14,7 @@ from stratadid.files import atomic, sha256
 from stratadid.report.ownership import names
 from stratadid.report.ownership.owner import OutputFolder
 from stratadid.report.ownership.unrecorded import SUBFOLDER, is_record
-from support import ledger
+from stratadid.workflow import ledger
 
 SOURCE = "work/source.json"  # the checksum of the data that were read
 
@@ -22,7 +22,6 @@ SOURCE = "work/source.json"  # the checksum of the data that were read
 def expected(specifications: Sequence[str], ranked: bool, backdated: bool) -> list[str]:
     """List the names that a study is known to write."""
     return [
-        "manifest.json",
         *(f"{each}/{name}" for each in specifications for name in names.FIT),
         *(names.RANKING if ranked else ()),
         *(f"backdate/{name}" for name in names.PLACEBO if backdated),

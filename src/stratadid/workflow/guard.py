@@ -22,7 +22,7 @@ from stratadid.files import sha256
 from stratadid.report.ownership.owner import OutputFolder, locked
 from stratadid.report.ownership.unrecorded import is_record
 from stratadid.report.provenance import read_manifest
-from support import ledger
+from stratadid.workflow import ledger
 
 LOG_HEADER = re.compile(rb"\w+ \{.*\}\r?\n\{")  # see job.begin
 

@@ -9,8 +9,8 @@ from stratadid.effects.trends.sensitivity import BOUNDS
 from stratadid.notes import as_key
 from stratadid.panel.container import Panel
 from stratadid.report.folder import write_fit
-from support.job import begin
-from support.study import packed
+from stratadid.workflow.job import begin
+from stratadid.workflow.study import packed
 
 begin(snakemake)
 fit = records.load(Estimation, snakemake.input.fit)

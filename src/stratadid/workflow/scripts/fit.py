@@ -6,7 +6,7 @@ from stratadid.analysis.estimation import estimate
 from stratadid.model.paper.splits import Priors
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.container import Panel
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Panel, snakemake.input.panel)

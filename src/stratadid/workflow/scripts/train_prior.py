@@ -5,7 +5,7 @@ from stratadid.model.cost import check_cost
 from stratadid.model.paper.splits import Splits, train_priors
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.container import Panel
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Panel, snakemake.input.panel)

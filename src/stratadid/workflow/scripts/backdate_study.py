@@ -6,8 +6,8 @@ from stratadid.model.specification import specification_from_config
 from stratadid.notes import as_key
 from stratadid.panel.container import Panel
 from stratadid.report.backdating import write_backdating
-from support.job import begin
-from support.study import packed
+from stratadid.workflow.job import begin
+from stratadid.workflow.study import packed
 
 begin(snakemake)
 settings, panel = dict(snakemake.params), records.load(Panel, snakemake.input.panel)

@@ -3,7 +3,7 @@
 from stratadid import records
 from stratadid.panel.container import Panel
 from stratadid.panel.strata import stratify
-from support.job import begin
+from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Panel, snakemake.input.panel)
