@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from stratadid.arrays import Floats
-from stratadid.effects.array import design_of
+from stratadid.model.design import design_of
 from stratadid.model.paper.statistics import summarise
 from stratadid.model.priors import FixedPrior
 from stratadid.model.robust import prior as constants

@@ -17,10 +17,11 @@ import stratadid as sd
 from stratadid.analysis.panels import panel_for
 from stratadid.arrays import Floats
 from stratadid.data import with_states
-from stratadid.effects.array import att_array, design_of
+from stratadid.model.design import design_of
 from stratadid.model.diagnostics import convergence
 from stratadid.model.paper import reference
 from stratadid.model.paper.prior import fixed_hyperparameters
+from stratadid.model.posterior import att_array
 from stratadid.panel.container import Panel
 from stratadid.panel.strata import stratify
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from stratadid.effects.array import Design
 from stratadid.effects.results import PosteriorEffects
+from stratadid.model.design import Design
+from stratadid.model.posterior import Traits
 from stratadid.panel.container import Layout
 
 
@@ -20,12 +21,12 @@ def normal_posterior(paths, starts, sd=1.0, draws=4000, anticipation=0, sizes=No
     values -= np.take_along_axis(values, layout.bases[None, :, None, None], axis=3)
     sizes = np.full((cohorts + 1, strata), 10) if sizes is None else np.array(sizes)
     design = Design(layout, sizes, np.ones(paths.shape, dtype=bool))
-    return PosteriorEffects(design, values[1:], values[0])
+    return PosteriorEffects(design, values[1:], values[0], Traits(False, True))
 
 
 def changed(effects, draws=None, estimable=None):
     """The same posterior with other draws, or fewer estimable entries, and no exact centre."""
-    design = effects._design
+    design = effects.design
     estimable = design.estimable if estimable is None else estimable
-    draws = effects._draws if draws is None else draws
+    draws = effects.draws if draws is None else draws
     return PosteriorEffects(Design(design.layout, design.sizes, estimable), draws)

@@ -14,6 +14,7 @@ import types
 import typing
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
@@ -25,7 +26,7 @@ import pyarrow.parquet as pq
 from stratadid.errors import PanelError
 from stratadid.files import PathLike, atomic
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RENAMED = {("Note", "text"): "finding"}  # fields of version 1, by the record that had them
 METADATA_KEY = b"stratadid"
 CHECKSUM_KEY, BLANK = b"stratadid.sha256", b"0" * 64
@@ -43,8 +44,14 @@ def save(record: object, path: PathLike) -> None:
 
 
 def load(kind: type[Record], path: PathLike) -> Record:
-    """Read what `save` wrote from an object of type ``kind``."""
-    with _opened(kind.__name__, path) as (table, content):
+    """Read what `save` wrote from an object of type ``kind``.
+
+    A type whose fields changed in this format has ``upgraded(tree, decode)``, for older files.
+    """
+    with _opened(kind.__name__, path) as (table, header):
+        content = header["content"]
+        if header["format_version"] < FORMAT_VERSION and hasattr(kind, "upgraded"):
+            content = kind.upgraded(content, partial(_decode, table=table))  # type: ignore[attr-defined]
         return _decode(kind, content, table)
 
 
@@ -91,7 +98,7 @@ def _checksum(file: BinaryIO, stated: bytes) -> tuple[int, bytes]:
 
 @contextmanager
 def _opened(kind: str, path: PathLike) -> Iterator[tuple[pa.Table, Any]]:
-    """Yield a file's table and content. Any failure to make sense of them is damage."""
+    """Yield a file's table and header. Any failure to make sense of them is damage."""
     intact = False
     try:
         with (
@@ -114,7 +121,7 @@ def _opened(kind: str, path: PathLike) -> Iterator[tuple[pa.Table, Any]]:
                 raise ValueError("the footer contradicts the contents")
         if header["kind"] != kind:
             raise PanelError(f"{path} holds a {header['kind']}, not a {kind}.")
-        yield table, header["content"]
+        yield table, header
     except FileNotFoundError as error:
         raise PanelError(f"There is no file {path}.") from error
     except PermissionError as error:

@@ -47,7 +47,7 @@ def test_strata_that_do_not_nest_are_averaged_on_their_refinement(mpdta):
     comparison = sd.compare(mpdta, **BY_SIZE, n_strata=[2, 3], pre_pt=True, model_prior=[1, 1e-30])
     means = comparison.average().att()["mean"].to_numpy().reshape(4, 7)
     assert_allclose(means, comparison.fits[0].att()["mean"].to_numpy().reshape(2, 7)[[0, 0, 1, 1]])
-    names = comparison.average()._design.layout.stratum_names
+    names = comparison.average()._effects.design.layout.stratum_names
     assert [name.count(" and ") for name in names] == [0, 1, 1, 0]
 
 

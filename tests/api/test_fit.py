@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import stratadid as sd
-from stratadid.analysis.estimation import finish
+from stratadid.analysis.estimation import estimate
 from stratadid.api.feedback import progress_bar
-from stratadid.model.posterior import Posterior, Sampled
+from stratadid.model.design import design_of
+from stratadid.model.posterior import Posterior, Traits, run_of
 from stratadid.model.specification import Specification
 from synthetic import BY_SIZE, COUNTY, PLAIN, long_frame, make_panel
 
@@ -187,15 +188,15 @@ def test_a_level_taken_for_noise_gets_a_warning(county_fit):
     assert not warned(sd.fit(frame.assign(y=frame["y"] - 1.5), **PLAIN)) and not warned(county_fit)
 
 
-def test_poor_mixing_of_a_pseudo_att_alone_gets_a_warning():
+def test_poor_mixing_of_a_pseudo_att_alone_gets_a_warning(monkeypatch):
     panel, rng = make_panel([[9], [9]], [3], 4), np.random.default_rng(1)
     increments = rng.normal(size=(4, 1000, 2, 1, 3))
     spec = Specification(prior=sd.FixedPrior())
 
     def kinds():
-        return {
-            note.kind for note in finish(panel, spec, Sampled((Posterior(increments, ()),))).notes
-        }
+        drawn = Posterior(design_of(panel), (run_of(increments, panel.layout, (), None),), Traits())
+        monkeypatch.setattr(spec.declared.code, "fit", lambda *_: drawn)
+        return {note.kind for note in estimate(panel, spec).notes}
 
     assert "convergence" not in kinds()
     increments[0, :, 1, 0, 0] += 3

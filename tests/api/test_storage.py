@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -64,6 +65,22 @@ def test_fits_of_format_2_still_open(name):
     assert f"{name}, G = 2" in fit.summary() and fit.notes[0].units == (0,)
     kept = {"paper": 'use model="sandwich"', "sandwich": "sampling weights"}
     assert kept[name] in " ".join(fit.summary().split())
+
+
+@pytest.mark.parametrize("name", ["v1/paper", "v1/robust", "v2/paper", "v2/sandwich"])
+def test_older_fits_keep_every_draw_and_can_be_saved_again(name, tmp_path):
+    fit = sd.load_fit(RELEASED / f"{name}.parquet")
+    drawn, stored = fit.to_arviz().posterior, pq.read_table(RELEASED / f"{name}.parquet")
+    if name == "v2/sandwich":
+        assert "eta" not in drawn and fit.pre_trend_check().dimension  # shrunk, so no increments
+        assert fit.diagnostics(pre_periods=True).query("period < cohort")["r_hat"].isna().all()
+    else:
+        increments = np.concatenate([drawn["eta"].to_numpy()[:, :, None], drawn["xi"]], axis=2)
+        first = stored["/runs/0/increments"][0].values.to_numpy()
+        assert np.isin(first, increments).all() and fit.diagnostics()["r_hat"].notna().all()
+    fit.save(tmp_path / "again.parquet")
+    again = sd.load_fit(tmp_path / "again.parquet")
+    assert again.summary() == fit.summary() and again.to_arviz().identical(fit.to_arviz())
 
 
 def test_files_that_are_no_readable_fit_are_refused(tmp_path, county_fit):

@@ -3,9 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stratadid as sd
-from stratadid.effects.array import att_array, design_of
 from stratadid.effects.intervals import credible_intervals
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.results import PosteriorEffects
+from stratadid.model.design import design_of
+from stratadid.model.posterior import att_array
 from synthetic import BY_SIZE, PLAIN, long_frame, make_panel
 
 SIZES = {(2004, 1): 10, (2006, 1): 14, (2007, 1): 56, (2004, 2): 10, (2006, 2): 26, (2007, 2): 75}
@@ -110,6 +112,6 @@ def test_the_pre_trend_check_keeps_its_size_with_many_pseudo_atts():
     for _ in range(300):
         draws = rng.normal(size=(160, 1, 1, 42)) + rng.normal(size=42)
         draws[..., 40] = 0
-        tails.append(PosteriorEffects(design, draws).pre_trend_check().tail_probability)
+        tails.append(pre_trend_check(PosteriorEffects(design, draws)).tail_probability)
     assert abs(np.mean(tails) - 0.5) < 3 / np.sqrt(12 * 300)
     assert np.mean(np.array(tails) < 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 300)

@@ -18,6 +18,8 @@ SET = {
     "anticipation": {"anticipation": 1},
     "not_yet_treated": {"control": "not_yet_treated"},
     "method": {"method": "ipw"},
+    "cross_sections": {"cross_sections": True},
+    "base_period": {"baseline": "base_period"},
     "df": {"df": 4},
     "pre_pt": {"pre_pt": True},
 }

@@ -8,6 +8,7 @@ import pytest
 import stratadid as sd
 from stratadid.analysis.estimation import estimate
 from stratadid.api.feedback import announce
+from stratadid.effects.estimands import single_atts
 from stratadid.model import cost
 from stratadid.model.chains import Sampling
 from stratadid.model.cost import check_cost, check_storage, forecast
@@ -96,7 +97,7 @@ def test_the_forecast_covers_the_arrays_and_is_not_far_above(
     estimate(make_panel([[9], [9]], [1], 2), short).effects.att()  # loads the libraries
     tracemalloc.start()
     effects = estimate(panel, spec).effects
-    effects.att(pre_periods=True, simultaneous=True), effects.aggregate("event")
+    effects.table(single_atts(effects.design, True), 0.95, True), effects.aggregate("event")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     arrays = forecast([panel], [spec]).memory - cost.LOADED - cost.LIBRARIES

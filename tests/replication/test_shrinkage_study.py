@@ -23,8 +23,8 @@ def pool():
 def test_effects_in_the_outcomes_move_the_flat_posterior_by_just_those_effects(pool):
     (trial,) = placebo_trials(pool, Assignment(), [1], Seed(1))
     panel, spec = trial.panel, Specification("sandwich", sampling=Sampling(draws=400))
-    with_effects = estimate(panel, spec).flat._draws
-    without = estimate(replace(panel, outcomes=pool.outcomes), spec).flat._draws
+    with_effects = estimate(panel, spec).flat.draws
+    without = estimate(replace(panel, outcomes=pool.outcomes), spec).flat.draws
     np.testing.assert_allclose(with_effects, without + trial.truth, atol=1e-8)
 
 

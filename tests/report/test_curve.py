@@ -5,6 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stratadid as sd
+from stratadid.analysis.baseline import baseline_for
+from stratadid.analysis.panels import panel_for
+from stratadid.panel.strata import stratify
 from stratadid.report.curve import curve_plot
 
 ROLES = {"outcome": "lemp", "unit": "countyreal", "time": "year", "first_treated": "first.treat"}
@@ -16,8 +19,9 @@ def close_figures():
     plt.close("all")
 
 
-def estimate(data, **options):
-    return sd.callaway_santanna(data, **ROLES, **options)
+def estimate(data, strata, n_strata=None):
+    panel = panel_for(None, data, ROLES | {"strata": strata})
+    return baseline_for(stratify(panel, n_strata))
 
 
 def test_each_estimator_has_its_overall_effects_at_its_own_medians(mpdta):

@@ -26,7 +26,7 @@ def nasty_folder(tmp_path_factory):
     frame = long_frame([[9, 9, 9], [4, 4, 4]], [2], 4)
     frame = frame.assign(g=frame["g"].map(NASTY)).rename(columns={"y": r"$\y_1$ <b>"})
     fit = sd.fit(frame, **(PLAIN | {"outcome": r"$\y_1$ <b>"}), strata="g")
-    write_fit(folder := tmp_path_factory.mktemp("nasty"), fit._estimation, fit)
+    write_fit(folder := tmp_path_factory.mktemp("nasty"), fit._estimation, fit._estimation.effects)
     return folder
 
 

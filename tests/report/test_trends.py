@@ -29,7 +29,7 @@ def test_a_table_without_strata_has_no_column_for_them():
 
 
 def test_the_overall_plot_marks_a_breakdown_value_within_its_bounds(effects):
-    figure = sensitivity_plot(effects, bounds=[2, 1])
+    figure = sensitivity_plot(effects, sensitivity(effects, bounds=[2, 1]))
     first, second, _ = figure.axes
     assert "Breakdown: 4.67" in first.get_title()
     marks = [
@@ -41,7 +41,8 @@ def test_the_overall_plot_marks_a_breakdown_value_within_its_bounds(effects):
 
 @pytest.mark.parametrize("kind", ["event", "cohort", "calendar"])
 def test_other_plots_draw_the_tables_intervals(effects, kind):
-    figure, table = sensitivity_plot(effects, kind, 1), sensitivity(effects, kind, 1)
+    table = sensitivity(effects, kind, 1)
+    figure = sensitivity_plot(effects, table, kind)
     bars = [bar for axes in figure.axes for bar in axes.containers[0]]
     drawn = np.array([(bar.get_y(), bar.get_y() + bar.get_height()) for bar in bars])
     assert_allclose(drawn, table[["lower", "upper"]], atol=1e-8)

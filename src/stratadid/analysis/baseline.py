@@ -12,12 +12,12 @@ from statistics import NormalDist
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import design_of
 from stratadid.effects.estimands import Estimands, single_atts
 from stratadid.effects.intervals import Intervals, normal_intervals, sup_t_critical_value
 from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice, is_whole
 from stratadid.model.cost import check_storage
+from stratadid.model.design import design_of
 from stratadid.model.sandwich.estimates import VALUES_AT_ONCE, Estimates, Piece
 from stratadid.model.sandwich.notes import cell_names
 from stratadid.model.specification import Specification
@@ -45,12 +45,12 @@ class SplitEstimator(Effects):
             check_choice("method=", method, METHODS)
         check_storage(panel.layout, bootstrap, "bootstrap")
         self._estimates = Estimates(panel if method else without_covariates(panel), method)
-        super().__init__(design_of(panel, self._estimates.estimable))
+        self.design = design_of(panel, self._estimates.estimable)
         self._bootstrap, self._seed = bootstrap, seed
 
-    def _notes(self) -> tuple[Note, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Return all that the user must be told, or refuse if no effect could be estimated."""
-        panel, design = self._estimates.panel, self._design
+        panel, design = self._estimates.panel, self.design
         narrow = "Such a cell's standard error misses that unit's noise and is too small."
         notes = [
             *with_consequence(panel.notes, narrow),
@@ -157,7 +157,8 @@ class SplitEstimator(Effects):
             total[:, piece.columns] += 2 * (heads @ piece.values) - piece.values.sum(axis=0)
         return total
 
-    def _intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
+    def intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
+        """Return normal intervals, with analytic or bootstrap standard errors."""
         estimates = estimands.weights @ self._estimates.atts.ravel()
         if not self._bootstrap:
             if simultaneous:
@@ -179,4 +180,4 @@ def baseline_for(panel: Panel, spec: Specification | None = None) -> SplitEstima
     """Return the estimator that answers a fit's own question, or None if there is no comparison."""
     method = spec.adjustment if spec else None
     baseline = SplitEstimator(panel, 0, Seed(0), method)
-    return baseline if baseline._design.entries().size else None
+    return baseline if baseline.design.entries().size else None

@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from stratadid.effects.array import Design, treated_periods
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.results import PosteriorEffects
 from stratadid.errors import PanelError
 from stratadid.model.chains import Sampling
@@ -14,7 +13,6 @@ from stratadid.model.priors import HierarchicalPrior
 from stratadid.model.specification import Specification
 from stratadid.notes import RECOMMENDED, Note, Option
 from stratadid.panel.container import Panel
-from stratadid.wording import listing, show
 
 PRE_TREND_LEVEL = 0.05
 WIDEST = 2.0  # times the sandwich posterior's SD
@@ -92,7 +90,7 @@ def split_notes(own: Overall, split_sd: float) -> list[Note]:
 def pre_trend_notes(effects: PosteriorEffects) -> list[Note]:
     """Warn if the pre-trend check can be made, and fails."""
     try:
-        check = effects.pre_trend_check()
+        check = pre_trend_check(effects)
     except PanelError:
         return []
     text = (
@@ -114,22 +112,3 @@ def ignored_notes(panel: Panel, spec: Specification) -> list[Note]:
     }
     notes = [note for option, note in spec.declared.ignores.items() if given[option]]
     return notes + [NOT_CONTROLS] * bool(spec.pre_pt)
-
-
-def unobserved_notes(design: Design) -> tuple[Note, ...]:
-    """Name the cells whose missing outcomes leave some ATT without a comparison."""
-    layout = design.layout
-    lost = (design.sizes[1:, :, None] > 0) & treated_periods(layout) & ~design.estimable
-    if not design.entries().size:
-        raise PanelError(
-            "No treated units and their controls are both observed just before and after adoption."
-        )
-    cells = [
-        f"cohort {show(layout.cohorts[s])}, {layout.stratum_names[g]}"
-        for s, g in np.argwhere(lost.any(axis=2))
-    ]
-    text = (
-        f"Missing outcomes leave {lost.sum()} ATTs without data, so they are not given: "
-        f"{listing(cells, separator='; ')}."
-    )
-    return (Note("unobserved_periods", text, warn=True),) if cells else ()

@@ -5,10 +5,10 @@ from scipy import special
 
 from stratadid.analysis.baseline import without_covariates
 from stratadid.analysis.checks import Overall
-from stratadid.effects.array import design_of
 from stratadid.effects.estimands import aggregates
 from stratadid.effects.intervals import LEVEL
 from stratadid.errors import PanelError
+from stratadid.model.design import design_of
 from stratadid.model.sandwich.covariance import Sandwich
 from stratadid.panel.container import Panel
 

@@ -19,7 +19,7 @@ from stratadid.effects.averaging import (
 )
 from stratadid.effects.results import PosteriorEffects
 from stratadid.errors import PanelError
-from stratadid.model.posterior import Evidence
+from stratadid.model.posterior import Evidence, Traits
 from stratadid.notes import Note
 from stratadid.wording import count
 
@@ -63,7 +63,7 @@ class Ranking:
         notes = _merged_notes([self.fits[k] for k in np.argsort(-probabilities, kind="stable")])
         if len(self.evidence) == 1:
             notes += ranking_notes(self.evidence[0], names)
-            if self.fits[0].training_units:
+            if self.fits[0].posterior.training_units:
                 notes += close_race_notes(self.evidence[0], names)
         strata = [len(fit.design.layout.strata) for fit in self.fits]
         return notes + unstratified_notes(strata, probabilities)
@@ -96,11 +96,13 @@ class Ranking:
             [fit.design for fit in self.fits], [fit.stratum for fit in self.fits], first.cohort
         )
         draws = [
-            gaps.reshape(-1, *gaps.shape[2:])[:, :, parent]
+            run.atts.reshape(-1, *run.atts.shape[2:])[:, :, parent]
             for fit, parent in zip(self.fits, parents, strict=True)
-            for gaps in fit.gaps
+            for run in fit.runs
         ]
-        return PosteriorEffects(design, mix(draws, weights, first.specification.sampling.draws))
+        traits = Traits(zero_pre_trends=any(fit.flat.traits.zero_pre_trends for fit in self.fits))
+        mixed = mix(draws, weights, first.specification.sampling.draws)
+        return PosteriorEffects(design, mixed, traits=traits)
 
 
 def _merged_notes(fits: Sequence[Estimation]) -> tuple[Note, ...]:

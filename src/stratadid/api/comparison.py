@@ -1,27 +1,22 @@
 """What `compare` returns."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from stratadid.analysis.ranking import Ranking
 from stratadid.api.results import Fit
-from stratadid.api.shown import Shown, written
-from stratadid.effects.results import PosteriorEffects, PreTrendCheck
+from stratadid.api.shown import Drawn, written
+from stratadid.effects.pre_trends import PreTrendCheck
 from stratadid.errors import PanelError
 from stratadid.files import PathLike
 from stratadid.report import summary
 
 
-class ModelAverage(Shown, PosteriorEffects):
+class ModelAverage(Drawn):
     """Effects averaged over specifications. Get one from `Comparison.average`."""
 
-    _title = "Model average"
-
-    def __init__(self, ranking: Ranking) -> None:
-        average = ranking.average()
-        super().__init__(average._design, average._draws)
-        self.notes = ranking.notes
-
-    def pre_trend_check(self) -> PreTrendCheck:
+    def pre_trend_check(self, *, window: Sequence[int] | None = None) -> PreTrendCheck:
         """Refuse, since some of the specifications may fix the pre-trends at zero."""
         raise PanelError(
             "A model average has no pre-trend check. Read the probabilities in the comparison's "
@@ -54,7 +49,8 @@ class Comparison:
             raise PanelError(
                 f"No specification has n_strata={n_strata}; they have {sorted(set(counts))}."
             )
-        return ModelAverage(self._ranking.subset(chosen))
+        ranking = self._ranking.subset(chosen)
+        return ModelAverage(ranking.average(), "Model average", ranking.notes)
 
     def summary(self) -> str:
         """Return the model probabilities and the averaged effects, as text to print."""

@@ -7,14 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from stratadid.analysis.baseline import SplitEstimator
 from stratadid.analysis.cost import check_cost
-from stratadid.analysis.estimation import Estimation, estimate
+from stratadid.analysis.estimation import Estimation, estimate, setting_of
 from stratadid.analysis.grid import stratifications
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.ranking import Ranking, prior_weights
 from stratadid.api.comparison import Comparison
 from stratadid.api.feedback import announce, progress_bar, warn_of
-from stratadid.api.results import CallawaySantAnna, Fit
+from stratadid.api.results import Fit, estimation_of
+from stratadid.api.shown import Shown
 from stratadid.errors import PanelError
 from stratadid.model.catalogue import DEFAULT, model_named
 from stratadid.model.chains import Sampling
@@ -22,6 +24,7 @@ from stratadid.model.priors import FixedPrior, Prior, TrainingPrior
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Panel
 from stratadid.panel.strata import stratify
+from stratadid.report.facts import BASELINE_FACTS, setting_facts
 from stratadid.seeds import Seed
 
 
@@ -72,7 +75,7 @@ def fit(
     """
     spec = Specification(model, pre_pt, prior, df, Sampling(draws, chains, warmup), seed, method)
     panel = stratify(panel_for(model, data, columns, option_names(fit)), n_strata, cuts)
-    (estimation,) = _fit_grid([panel], [spec], progress)
+    (estimation,) = fit_grid([panel], [spec], progress)
     warn_of(estimation.notes)
     return Fit(estimation)
 
@@ -103,19 +106,13 @@ def compare(
     """
     if isinstance(data, list | tuple) and data and all(isinstance(item, Fit) for item in data):
         _refuse_fitting_options(locals())
-        estimations = tuple(item._estimation for item in data)
-        weights = prior_weights(model_prior, len(estimations))
+        ranking = Ranking(tuple(map(estimation_of, data)), prior_weights(model_prior, len(data)))
     else:
         model_named(model).check_evidence()
         spec = Specification(model, False, prior, None, Sampling(draws, chains, warmup), seed)
-        specs = [replace(spec, pre_pt=choice) for choice in _listed("pre_pt", pre_pt)]
         panel = panel_for(model, data, columns, option_names(compare))
-        counts = None if n_strata is None else _listed("n_strata", n_strata)
-        grid = stratifications(columns.get("strata"), counts, cuts).values()
-        panels = _distinct([stratify(panel, **options) for options in grid])
-        weights = prior_weights(model_prior, len(panels) * len(specs))
-        estimations = _fit_grid(panels, specs, progress)
-    comparison = Comparison(Ranking(estimations, weights))
+        ranking = rank(panel, spec, n_strata, cuts, pre_pt, model_prior, progress)
+    comparison = Comparison(ranking)
     warn_of(comparison.notes)
     return comparison
 
@@ -129,7 +126,7 @@ def callaway_santanna(
     bootstrap: int = 0,
     seed: int = 1,
     **columns: Any,
-) -> CallawaySantAnna:
+) -> Shown:
     """Apply Callaway and Sant'Anna (2021) in each stratum or, with no strata, to all units.
 
     Effects are measured from the last period before any response. ``method`` adjusts trends for
@@ -137,7 +134,10 @@ def callaway_santanna(
     ``cluster`` if it is given. The other arguments are those of `fit`.
     """
     panel = panel_for(None, data, columns, option_names(callaway_santanna))
-    estimates = CallawaySantAnna(stratify(panel, n_strata, cuts), bootstrap, Seed(seed), method)
+    panel = stratify(panel, n_strata, cuts)
+    found = SplitEstimator(panel, bootstrap, Seed(seed), method)
+    about = [*BASELINE_FACTS, *setting_facts(setting_of(panel), panel.layout, method)]
+    estimates = Shown(found, "Callaway-Sant'Anna", found.notes(), about)
     warn_of(estimates.notes)
     return estimates
 
@@ -147,7 +147,25 @@ def option_names(function: Callable[..., object]) -> Iterable[str]:
     yield from inspect.signature(function).parameters
 
 
-def _fit_grid(
+def rank(
+    panel: Panel,
+    spec: Specification,
+    n_strata: int | Sequence[int] | None = None,
+    cuts: Sequence[float] | None = None,
+    pre_pt: bool | Sequence[bool] = (False, True),
+    model_prior: Sequence[float] | None = None,
+    progress: bool = True,
+) -> Ranking:
+    """Fit and weigh the grid of specifications that `compare` describes."""
+    specs = [replace(spec, pre_pt=choice) for choice in _listed("pre_pt", pre_pt)]
+    counts = None if n_strata is None else _listed("n_strata", n_strata)
+    grid = stratifications(panel.stratifier.name if panel.stratifier else None, counts, cuts)
+    panels = _distinct([stratify(panel, **options) for options in grid.values()])
+    weights = prior_weights(model_prior, len(panels) * len(specs))
+    return Ranking(fit_grid(panels, specs, progress), weights)
+
+
+def fit_grid(
     panels: Sequence[Panel], specs: Sequence[Specification], progress: bool
 ) -> tuple[Estimation, ...]:
     """Fit each specification to each stratification. The specifications differ only in pre_pt."""

@@ -1,27 +1,28 @@
 """What each command does: read the file, call the library, and write the folder."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from stratadid import records
 from stratadid.analysis.baseline import baseline_for
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.placebo.assignment import Assignment
 from stratadid.analysis.placebo.backdate import backdate
 from stratadid.analysis.placebo.performance import placebo_performance
-from stratadid.api import estimators
+from stratadid.api.estimators import fit_grid, rank
 from stratadid.api.placebo import run_placebo
 from stratadid.cli.options import ASSIGNMENTS
 from stratadid.effects.trends.sensitivity import BOUNDS, checked_bounds
-from stratadid.errors import PanelError, StratadidWarning
-from stratadid.model.catalogue import DEFAULT
+from stratadid.errors import PanelError
+from stratadid.model.catalogue import DEFAULT, model_named
 from stratadid.model.chains import Sampling
 from stratadid.model.priors import FixedPrior, HierarchicalPrior, TrainingPrior
+from stratadid.model.specification import Specification
 from stratadid.notes import as_flag
-from stratadid.options import COLUMN_OPTIONS, READ_OPTIONS
+from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
 from stratadid.panel.strata import stratify
 from stratadid.readers.read import read_panel
 from stratadid.report.backdating import write_backdating
@@ -42,10 +43,7 @@ def run(command: str, options: Options) -> str:
         raise PanelError(
             f"{out} holds {file.name}, which results could overwrite. Give another out=."
         )
-    with (
-        OutputFolder(out, expected, (file,)).replacing() as scratch,
-        warnings.catch_warnings(action="ignore", category=StratadidWarning),  # the summary has them
-    ):
+    with OutputFolder(out, expected, (file,)).replacing() as scratch:
         summary = action(read_panel(file, **_take(options, *READ_OPTIONS)), scratch, options)
     return f"{summary}\n\nWrote {out}. Open {out / 'report.html'} to see it all."
 
@@ -53,23 +51,21 @@ def run(command: str, options: Options) -> str:
 def _fit(data: pd.DataFrame, out: Path, options: Options) -> str:
     window = check_window(options.pop("window", None))
     bounds = checked_bounds(options.pop("bounds", BOUNDS))
-    fit = estimators.fit(data, prior=_prior(options), progress=True, **options)
-    columns = _take(options, *COLUMN_OPTIONS)
-    panel = panel_for(options.get("model", DEFAULT), data, columns)
-    panel = stratify(panel, options.get("n_strata"), options.get("cuts"))
-    baseline = baseline_for(panel, fit._estimation.specification)
-    summary = write_fit(out, fit._estimation, baseline, window, as_flag, bounds)
-    fit.save(out / "fit.parquet")
-    return summary
+    spec, columns = _specification(options), _take(options, *COLUMN_OPTIONS)
+    panel = stratify(panel_for(spec.model, data, columns), **options)
+    (fit,) = fit_grid([panel], [spec], progress=True)
+    records.save(fit, out / "fit.parquet")
+    return write_fit(out, fit, baseline_for(panel, spec), window, as_flag, bounds)
 
 
 def _compare(data: pd.DataFrame, out: Path, options: Options) -> str:
-    window = check_window(options.pop("window", None))
-    comparison = estimators.compare(data, prior=_prior(options), progress=True, **options)
-    summary = write_ranking(out, comparison._ranking, window, as_flag)
-    for fit, row in zip(comparison.fits, comparison.table().itertuples(), strict=True):
-        fit.save(out / "fits" / f"G{row.n_strata}_prePT{int(row.pre_pt)}.parquet")
-    return summary
+    window, grid = check_window(options.pop("window", None)), _take(options, "pre_pt")
+    model_named(options.get("model", DEFAULT)).check_evidence()
+    spec, columns = _specification(options), _take(options, *COLUMN_OPTIONS)
+    ranking = rank(panel_for(spec.model, data, columns), spec, **grid, **options)
+    for fit, row in zip(ranking.fits, ranking.table().itertuples(), strict=True):
+        records.save(fit, out / "fits" / f"G{row.n_strata}_prePT{int(row.pre_pt)}.parquet")
+    return write_ranking(out, ranking, window, as_flag)
 
 
 def _placebo(data: pd.DataFrame, out: Path, options: Options) -> str:
@@ -101,6 +97,12 @@ ACTIONS: dict[str, tuple[Action, tuple[str, ...]]] = {
 
 def _take(options: Options, *names: str) -> Options:
     return {name: options.pop(name) for name in names if name in options}
+
+
+def _specification(options: Options) -> Specification:
+    sampling = Sampling(**_take(options, "draws", "chains", "warmup"))
+    given = _take(options, "model", "pre_pt", "seed", *MODEL_OPTIONS)
+    return Specification(prior=_prior(options), sampling=sampling, **given)
 
 
 def _prior(options: Options) -> Any:

@@ -11,6 +11,7 @@ import click
 
 from stratadid.cli import options
 from stratadid.errors import PanelError
+from stratadid.notes import Option, as_flag
 from stratadid.options import MODEL_OPTIONS
 
 EXAMPLE = """\b
@@ -113,14 +114,10 @@ def as_flags(message: str) -> str:
     )
 
     def respell(match: re.Match[str]) -> str:
-        flag, value = (
-            "--" + match[1].replace("_", "-"),
-            re.sub(r"""[\[\]"']|(?<=,) """, "", match[2]),
-        )
-        switches = {"": flag, "True": flag, "False": "--no-" + flag[2:]}
-        return switches.get(value, f"{flag} {value}")
+        text = re.sub(r"""[\[\]()"']|(?<=,) """, "", match[2])
+        return as_flag(Option(match[1], {"": None, "True": True, "False": False}.get(text, text)))
 
-    value = r"""\[.*?\]|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?|"""
+    value = r"""\[.*?\]|\(.*?\)|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?|"""
     return re.sub(rf"(?<![\w'\"])({names})=({value})", respell, message)
 
 

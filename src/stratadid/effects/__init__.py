@@ -1,1 +1,1 @@
-"""From draws of the increments to the effects that users report."""
+"""From draws of the ATT array to the effects that users report."""

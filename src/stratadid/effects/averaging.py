@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import Design
 from stratadid.errors import PanelError
+from stratadid.model.design import Design
 from stratadid.model.posterior import Evidence
 from stratadid.notes import Note, Option
 from stratadid.panel.training import common_refinement

@@ -3,15 +3,16 @@
 Each is a weighted sum of entries of the ATT array, so one set of weights serves every estimator.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import Design
-from stratadid.errors import PanelError, check_choice, suggestion
+from stratadid.arrays import Bools, Floats, Ints
+from stratadid.errors import PanelError, check_choice, is_whole, suggestion
+from stratadid.model.design import Design
 from stratadid.panel.container import Layout
 from stratadid.wording import Label
 
@@ -36,6 +37,19 @@ class Estimands:
 def pooled_label(layout: Layout) -> str:
     """Return the stratum label of rows that pool all strata."""
     return "(all)" if "all" in layout.strata else "all"
+
+
+def in_window(layout: Layout, window: Sequence[int] | None) -> Bools:
+    """(S, 1, T) whether each event time lies in a window, whose ends count as inside it."""
+    if window is not None and not (
+        np.shape(window) == (2,) and all(map(is_whole, window)) and window[0] <= window[1]
+    ):
+        raise PanelError(
+            f"window= takes a first and a last event time, as (-4, 3) does, not {window!r}."
+        )
+    first, last = (-np.inf, np.inf) if window is None else window
+    event_time = np.arange(len(layout.periods)) - np.array(layout.starts)[:, None, None]
+    return (first <= event_time) & (event_time <= last)
 
 
 def single_atts(design: Design, pre_periods: bool) -> Estimands:

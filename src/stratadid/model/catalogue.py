@@ -2,7 +2,8 @@
 
 A model is a folder beside this file. Its `__init__.py` declares it as ``MODEL``, and imports no
 more than this module, since `--help` and Snakemake's planning read it. Its `fit.py` has
-``fit(panel, spec)``, which returns a `Sampled`, and ``cost(panel, spec)``, which returns a `Cost`.
+``fit(panel, spec)``, which returns a `Posterior`, and ``cost(panel, spec)``, a `Cost`.
+It may have ``replicate(panel, spec, seed)``, a lighter `fit` for studies that make thousands.
 """
 
 import importlib
@@ -11,15 +12,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from stratadid.errors import PanelError, check_choice
 from stratadid.notes import Note
-from stratadid.options import CONTROLS
 
 DEFAULT = "paper"
 # The options that only some models accept.
-OPTIONAL = ("cluster", "weights", "anticipation", "not_yet_treated", "method", "df", "pre_pt")
+OPTIONAL = (
+    *("cluster", "weights", "anticipation", "not_yet_treated", "method", "df", "pre_pt"),
+    *("cross_sections", "base_period"),
+)
+# Those that are a value of another option.
+CHOICES = {"not_yet_treated": "control", "base_period": "baseline"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Model:
     one_unit_cells: str  # what follows for a cell with one unit
     # Options that are accepted but do not do what their names suggest, and why not.
     ignores: Mapping[str, Note] = field(default_factory=dict)
+    alias: str = ""  # its name in the tables of simulations, if that is another
     keeps_missing: bool = False  # whether units with missing outcomes stay
     evidence: bool = False  # whether it has a marginal likelihood
     chains: bool = True  # whether it runs a compiled sampler
@@ -41,17 +48,22 @@ class Model:
     narrowest: float = 0.92  # the least SD, over that posterior's; it would cover 93%
 
     @property
+    def code(self) -> ModuleType:
+        """Its `fit.py`."""
+        return importlib.import_module(f"{__package__}.{self.name}.fit")
+
+    @property
     def fit(self) -> Callable[..., Any]:
         """The function that samples its posterior."""
-        return importlib.import_module(f"{__package__}.{self.name}.fit").fit
+        return self.code.fit
 
     def check(self, given: Mapping[str, Any]) -> None:
         """Refuse any of these arguments of `fit` that is set and that the model does not accept."""
-        given = {**given, "not_yet_treated": given.get("control") == "not_yet_treated"}
+        given = {**given, **{value: given.get(name) == value for value, name in CHOICES.items()}}
         given["anticipation"] = given.get("anticipation") or None
         asked = [k for k in OPTIONAL if given.get(k) is not None and given[k] is not False]
         for option in (option for option in asked if option not in self.accepts):
-            spelt = f'control="{option}"' if option in CONTROLS else f"{option}="
+            spelt = f'{CHOICES[option]}="{option}"' if option in CHOICES else f"{option}="
             others = [model for model in models().values() if model.accepts.issuperset(asked)]
             raise PanelError(f"{self._named} does not take {spelt}. {_use(others)}")
 

@@ -5,7 +5,6 @@ here: the draws, and their diagnostics, tables, figures and file.
 """
 
 import bisect
-import importlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -36,7 +35,7 @@ class Cost(NamedTuple):
     kept: float = 0.0  # further bytes, which stay once it is done
 
 
-Part = Callable[[Panel, Specification], Cost]
+Part = Callable[[Layout, Specification], Cost]
 
 
 def forecast(
@@ -105,8 +104,8 @@ def _arrays(panels: Sequence[Panel], specs: Sequence[Specification], extra: Part
     kept = passing = seconds = 0.0
     for panel in panels:
         for spec in specs:
-            own = importlib.import_module(spec.declared.fit.__module__).cost(panel, spec)
-            later = extra(panel, spec) if extra else Cost()
+            own = spec.declared.code.cost(panel, spec)
+            later = extra(panel.layout, spec) if extra else Cost()
             values = spec.sampling.draws * math.prod(panel.layout.shape)
             # Splits or models are mixed into one more array.
             mixed = len(spec.split_seeds) > 1 or len(panels) * len(specs) > 1

@@ -1,9 +1,14 @@
-"""What a sampler returns."""
+"""What a model returns: draws of the ATT array, their exact mean if known, and their traits."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from stratadid.arrays import Bools, Floats
+import numpy as np
+
+from stratadid.arrays import Floats
+from stratadid.model.design import Design
 from stratadid.notes import Note
+from stratadid.panel.container import Layout
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Parameter:
-    """Draws of a parameter of the error structure."""
+    """Draws of one of a model's own parameters."""
 
     name: str
     axes: tuple[str, ...]  # those after (chain, draw)
@@ -26,26 +31,61 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """The draws of one run."""
+class Run:
+    """The draws from one estimation sample."""
 
-    increments: Floats  # (chains, draws, S + 1, G, T - 1): eta, then xi
-    parameters: tuple[Parameter, ...]
+    atts: Floats  # (chains, draws, S, G, T)
+    parameters: tuple[Parameter, ...] = ()
     evidence: Evidence | None = None
-    notes: tuple[Note, ...] = ()
-    centre: Floats | None = None  # (S, G, T) the ATT array's mean, where it is known exactly
-    estimable: Bools | None = None  # (S, G, T) where the model has a rule of its own
 
     def parameter(self, name: str) -> Floats:
         """Return the draws of the named parameter."""
         return {parameter.name: parameter.draws for parameter in self.parameters}[name]
 
 
-@dataclass(frozen=True)
-class Sampled:
-    """What a model's ``fit`` returns."""
+class Traits(NamedTuple):
+    """What later stages may ask about the way that a posterior was made."""
 
-    runs: tuple[Posterior, ...]  # one for each training split
-    notes: tuple[Note, ...] = ()  # on the runs together
+    chains: bool = True  # the draws come from Markov chains, and are not independent
+    around_estimate: bool = False  # it is centred on an estimate, with an estimated covariance
+    zero_pre_trends: bool = False  # the pseudo-ATTs are fixed at zero
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """What a model's ``fit`` returns. A saved fit holds all of it."""
+
+    design: Design
+    runs: tuple[Run, ...]  # one for each training split
+    traits: Traits
+    notes: tuple[Note, ...] = ()
+    centre: Floats | None = None  # (S, G, T) the ATT array's mean, where it is known exactly
     training_units: int = 0  # in each split
     split_sd: float | None = None  # of the overall effect's mean, over draws of the splits
+
+
+def run_of(
+    increments: Floats, layout: Layout, others: tuple[Parameter, ...], evidence: Evidence | None
+) -> Run:
+    """Make a run from draws of the paper's increments, which stay as parameters eta and xi."""
+    eta = Parameter("eta", ("stratum", "step"), increments[:, :, 0])
+    xi = Parameter("xi", ("cohort", "stratum", "step"), increments[:, :, 1:])
+    return Run(att_array(increments, layout), (eta, xi, *others), evidence)
+
+
+def att_array(increments: Floats, layout: Layout) -> Floats:
+    """Turn increments (..., S + 1, G, T - 1) into gaps to the never-treated (..., S, G, T).
+
+    For t >= s the gap is the ATT, the sum of delta from s to t. Before that it is the pseudo-ATT,
+    minus the sum of delta from t + 1 to s - 1, which is zero at s - 1. With anticipation, the
+    base period takes the place of s - 1.
+    """
+    _, _, periods = layout.shape
+    gaps, cumulate = (
+        np.empty((*increments.shape[:-3], *layout.shape)),
+        np.tri(periods, periods - 1, -1),
+    )
+    for s, base in enumerate(layout.bases):
+        gap, delta = gaps[..., s, :, :], increments[..., s + 1, :, :].reshape(-1, periods - 1)
+        gap[:] = (delta @ (cumulate - cumulate[base]).T).reshape(gap.shape)
+    return gaps

@@ -40,15 +40,8 @@ def _variables(fit: Estimation) -> dict[str, tuple[tuple[str, ...], Floats]]:
     if fit.shrunk:
         scales = {item.name: (item.axes, item.draws) for item in fit.shrunk.scales}
         return {"att": (("effect",), fit.shrunk.atts)} | scales
-    atts = np.hstack([gaps[:, :, *fit.design.entries()] for gaps in fit.gaps])
-    if not fit.sampled:
-        return {"att": (("effect",), atts)}
-    increments = np.hstack([run.increments for run in fit.runs])
-    return {
-        "att": (("effect",), atts),
-        "eta": (("stratum", "step"), increments[:, :, 0]),
-        "xi": (("cohort", "stratum", "step"), increments[:, :, 1:]),
-    } | {
+    atts = np.hstack([run.atts[:, :, *fit.design.entries()] for run in fit.runs])
+    return {"att": (("effect",), atts)} | {
         item.name: (item.axes, np.hstack([run.parameter(item.name) for run in fit.runs]))
         for item in fit.runs[0].parameters
         if item.draws.size

@@ -24,7 +24,7 @@ LABEL_CHARACTERS = 90  # that fit across the figure
 @styled()
 def curve_plot(estimators: Mapping[str, Effects]) -> Figure:
     """Plot each stratum's overall effect at its median. Estimators may have different strata."""
-    layouts = [effects._design.layout for effects in estimators.values()]
+    layouts = [effects.design.layout for effects in estimators.values()]
     _check(layouts)
     first = layouts[0]
     figure, axes = plt.subplots(figsize=(WIDTH, 3.6))

@@ -6,10 +6,11 @@ from dataclasses import asdict
 
 from stratadid.analysis.estimation import Estimation, Setting
 from stratadid.analysis.ranking import Ranking
-from stratadid.effects.array import Design
 from stratadid.effects.intervals import QUANTILE_ERROR
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.results import PosteriorEffects
 from stratadid.errors import PanelError
+from stratadid.model.design import Design
 from stratadid.model.priors import HierarchicalPrior, TrainingPrior
 from stratadid.notes import Note
 from stratadid.panel.container import Layout
@@ -41,10 +42,10 @@ def fit_facts(fit: Estimation) -> Facts:
         facts.append(
             ("Tails", f"{fit.runs[0].parameter('df').mean():.1f} degrees of freedom ({how})")
         )
-    if fit.split_sd is not None:
-        moves = f"the overall effect moves between training splits with an SD of {fit.split_sd:.2g}"
+    if (split_sd := fit.posterior.split_sd) is not None:
+        moves = f"the overall effect moves between training splits with an SD of {split_sd:.2g}"
         facts.append(("Splits", moves))
-    if not spec.pre_pt:
+    if not fit.flat.traits.zero_pre_trends:
         facts.append(("Pre-trends", _pre_trends(fit.flat)))
     return facts
 
@@ -66,19 +67,20 @@ def setting_facts(setting: Setting | None, layout: Layout, method: str | None) -
 
 def _sampler_facts(fit: Estimation) -> Facts:
     sampling, seed = fit.specification.sampling, fit.specification.seed
-    if not fit.sampled:
+    if not fit.effects.traits.chains:
         error = (
             f"the ends of 95% intervals err by about {QUANTILE_ERROR / sampling.draws**0.5:.2f} SDs"
         )
         return [("Draws", f"{sampling.draws:,}, seed {seed}; the means are exact, and {error}")]
-    found = fit.all_diagnostics
+    found, traits = fit.all_diagnostics, fit.flat.traits
+    pseudo = traits.chains and not traits.zero_pre_trends
     worst = (
         f"R-hat {math.ceil(1000 * found['r_hat'].max()) / 1000:.3f}, bulk ESS "
         f"{found['ess_bulk'].min():,.0f}, Monte Carlo error {found['mcse_mean'].max():.2g}"
     )
     return [
         ("Sampler", f"{sampling.draws:,} draws in {sampling.chains} chains, seed {seed}"),
-        ("Worst ATT", worst + " (pseudo-ATTs included)" * (not fit.specification.pre_pt)),
+        ("Worst ATT", worst + " (pseudo-ATTs included)" * pseudo),
     ]
 
 
@@ -88,7 +90,7 @@ def ranking_facts(ranking: Ranking, average: PosteriorEffects) -> Facts:
     spec = first.specification
     best = ranking.fits[ranking.probabilities.mean(axis=0).argmax()]
     return [
-        *design_facts(average._design, first.notes),
+        *design_facts(average.design, first.notes),
         ("Prior", _prior(first)),
         (
             "Sampler",
@@ -132,18 +134,18 @@ def strata_names(layout: Layout) -> str:
 def _prior(fit: Estimation) -> str:
     prior = fit.specification.prior
     if prior is None:
-        return "weakly informative, scaled to the data" if fit.sampled else "flat"
+        return "weakly informative, scaled to the data" if fit.flat.traits.chains else "flat"
     if isinstance(prior, HierarchicalPrior):
         return "hierarchical: a shared path, with departures by cohort, stratum and cell"
     if isinstance(prior, TrainingPrior):
         pooled = f", pooled over {prior.splits} splits" if prior.splits > 1 else ""
-        return f"trained on {fit.training_units:,} of the units{pooled}"
+        return f"trained on {fit.posterior.training_units:,} of the units{pooled}"
     return "fixed, " + ", ".join(f"{name} = {value:g}" for name, value in asdict(prior).items())
 
 
 def _pre_trends(effects: PosteriorEffects) -> str:
     try:
-        check = effects.pre_trend_check()
+        check = pre_trend_check(effects)
     except PanelError as reason:
         return f"not checked. {reason}"
     reading = "a small value signals a pre-trend"

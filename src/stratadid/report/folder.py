@@ -79,7 +79,8 @@ def write_fit(
         shown = summary.as_shown(frame, layout)
         note = summary.table_note(fit.design, about=BASELINE_FACTS)
         page.table(frame_table("callaway_santanna", caption, shown, note), frame)
-    trends, trend_notes = ([], ()) if fit.specification.pre_pt else _add_trends(page, fit, bounds)
+    imposed = fit.flat.traits.zero_pre_trends
+    trends, trend_notes = ([], ()) if imposed else _add_trends(page, fit, bounds)
     shown = summary.as_shown(fit.diagnostics, layout)
     page.table(frame_table("diagnostics", "Sampler diagnostics", shown), fit.diagnostics)
     facts, notes = fit_facts(fit), worded((*fit.notes, *trend_notes), spell)
@@ -97,7 +98,7 @@ def write_ranking(
     each = pd.concat([fit.effects.att().assign(model=fit.name) for fit in ranking.fits])
     write_csv(each, page.folder / "att_by_model.csv")
     _add_effects(page, average, [("Model", "paper, averaged over specifications")])
-    page.write(average._design.layout, ranking_facts(ranking, average), notes)
+    page.write(average.design.layout, ranking_facts(ranking, average), notes)
     return write_summary(page.folder, summary.ranking_summary(ranking, spell), notes)
 
 
@@ -117,7 +118,7 @@ def _add_effects(page: _Page, effects: PosteriorEffects, about: Facts) -> None:
         page.table(table, summary.effects_frame(effects, kind), headline=kind == "overall")
     for table in summary.headline_tables(effects)[1:]:
         page.table(table, summary.contrasts_frame(effects), headline=True)
-    own, layout = {"Posterior": effects}, effects._design.layout
+    own, layout = {"Posterior": effects}, effects.design.layout
     page.event_study("event", "Event study", own)
     cohorts, strata, _ = layout.shape
     if cohorts * (1 if strata <= MOST_SERIES else strata) <= MOST_PANELS:
@@ -140,5 +141,5 @@ def _add_trends(
     both = {"Parallel trends" + ", flat prior" * bool(fit.shrunk): fit.flat, "With drift": drifted}
     page.event_study("drift", "Event study with and without drift", both)
     caption = "The overall effect if trends are not parallel"
-    page.figure("sensitivity", caption, sensitivity_plot(fit.effects, bounds=bounds))
+    page.figure("sensitivity", caption, sensitivity_plot(fit.effects, bounded))
     return page.headline[-2:], notes + sensitivity_notes(fit.design)

@@ -32,7 +32,7 @@ def effects_plot(
     check_window(window)
     first = next(iter(estimators.values()))
     for other in estimators.values():
-        mine, theirs = first._design.layout, other._design.layout
+        mine, theirs = first.design.layout, other.design.layout
         if (mine.periods, mine.strata) != (theirs.periods, theirs.strata):
             raise PanelError("An overlay must have the same periods and strata as the fit.")
     points = pd.concat(
@@ -47,7 +47,7 @@ def effects_plot(
 
 
 def points_of(effects: Effects, kind: str) -> pd.DataFrame:
-    layout = effects._design.layout
+    layout = effects.design.layout
     wide, narrow = (
         effects.att(pre_periods=True, level=level)
         if kind == "cohort"
@@ -80,7 +80,7 @@ def check_window(window: Sequence[int] | None) -> Sequence[int] | None:
 
 @styled()
 def draw_points(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
-    layout, names = effects._design.layout, list(points["series"].unique())
+    layout, names = effects.design.layout, list(points["series"].unique())
     style = dict(zip(names, looks(len(names)), strict=True)) | dict.fromkeys(
         [POOLED, UNSTRATIFIED], BENCHMARK
     )

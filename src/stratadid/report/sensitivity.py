@@ -1,7 +1,6 @@
 """How intervals widen as trends are allowed to differ more."""
 
 import math
-from collections.abc import Iterable
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,7 +13,6 @@ from matplotlib.ticker import MaxNLocator
 from stratadid.effects.estimands import AGGREGATES, pooled_label
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import PosteriorEffects
-from stratadid.effects.trends.sensitivity import BOUNDS, checked_bounds, sensitivity
 from stratadid.report.figures import COLOURS, WIDTH, styled
 from stratadid.report.plots import POOLED
 from stratadid.report.table import label
@@ -28,15 +26,14 @@ LABEL_CHARACTERS = 78  # that fit across the figure
 
 @styled()
 def sensitivity_plot(
-    effects: PosteriorEffects,
-    kind: str = "overall",
-    bounds: float | Iterable[float] = BOUNDS,
-    level: float = LEVEL,
+    effects: PosteriorEffects, bounded: pd.DataFrame, kind: str = "overall", level: float = LEVEL
 ) -> Figure:
-    """Plot the overall effect against the bound, or another aggregate with nested intervals."""
-    layout, bounds = effects._design.layout, sorted({0.0, *checked_bounds(bounds)})
-    frame = sensitivity(effects, kind, bounds, level)
-    frame["mean"] = effects.aggregate(kind)["mean"].to_numpy().repeat(len(bounds))
+    """Plot a table of `sensitivity`: against the bound if "overall", else as nested intervals."""
+    layout, bounds = effects.design.layout, sorted({0.0, *bounded["bound"]})
+    keys = [*AGGREGATES[kind], "stratum"]
+    own = effects.aggregate(kind, level=level).merge(bounded[[*keys, "breakdown"]]).assign(bound=0)
+    frame = pd.concat([own, bounded]).drop_duplicates([*keys, "bound"])
+    frame = frame.sort_values("bound", kind="stable")
     names = dict(zip(layout.strata, layout.stratum_names, strict=True))
     names[pooled_label(layout)] = POOLED
     panels = list(frame.groupby("stratum", sort=False))

@@ -9,12 +9,12 @@ import pandas as pd
 from stratadid.analysis.checks import overall_of
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking
-from stratadid.effects.array import Design, treated_periods
 from stratadid.effects.estimands import AGGREGATES
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import Effects, PosteriorEffects
 from stratadid.effects.shrinkage.variation import variation
 from stratadid.errors import check_choice
+from stratadid.model.design import Design, treated_periods
 from stratadid.notes import Note, Spelling, as_argument
 from stratadid.panel.container import Layout
 from stratadid.report.facts import Facts, ranking_facts, strata_names
@@ -43,8 +43,8 @@ def effects_table(
     effects: Effects, kind: str, level: float = LEVEL, about: Facts | None = None
 ) -> Table:
     """Lay out `effects_frame`, with a note that says what it is ``about``."""
-    frame, layout = effects_frame(effects, kind, level), effects._design.layout
-    note = table_note(effects._design, level, about)
+    frame, layout = effects_frame(effects, kind, level), effects.design.layout
+    note = table_note(effects.design, level, about)
     return frame_table(kind, CAPTIONS[kind], as_shown(frame, layout), note)
 
 
@@ -65,7 +65,7 @@ def as_shown(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 
 def contrasts_frame(effects: PosteriorEffects) -> pd.DataFrame:
     """Contrast the overall effects of all pairs of strata or, if many, of each with the first."""
-    design = effects._design
+    design = effects.design
     strata, reported = design.layout.strata, design.estimable & treated_periods(design.layout)
     frames = [
         effects.contrast(strata[a], strata[b], "overall")
@@ -80,7 +80,7 @@ def headline_tables(effects: PosteriorEffects) -> list[Table]:
     tables, contrasts = [effects_table(effects, "overall")], contrasts_frame(effects)
     if len(contrasts):
         caption = "Differences between strata, averaged over the same cohorts and periods"
-        tables.append(frame_table("contrasts", caption, contrasts, table_note(effects._design)))
+        tables.append(frame_table("contrasts", caption, contrasts, table_note(effects.design)))
     return tables
 
 

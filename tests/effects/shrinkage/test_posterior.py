@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stratadid import records
-from stratadid.effects.array import Design, treated_periods
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.shrinkage.posterior import Shrunk, shrink
 from stratadid.model.chains import Sampling
+from stratadid.model.design import Design, treated_periods
+from stratadid.model.posterior import Traits
 from stratadid.panel.container import Layout
 from stratadid.seeds import Seed
 
@@ -37,9 +38,13 @@ def flat_posterior(design, truth=0.0, count=SHORT.draws, seed=1):
     return centre + errors[1:] - errors[1:].mean(axis=0), centre
 
 
+def flat_effects(design, draws, centre):
+    return PosteriorEffects(design, draws, centre, Traits(around_estimate=centre is not None))
+
+
 def shrunk_effects(design, draws, centre=None, sampling=SHORT):
-    shrunk = shrink(design, draws, centre, sampling, Seed(1), stride=5)
-    return PosteriorEffects(design, shrunk.merged(design, draws))
+    flat = flat_effects(design, draws, centre)
+    return shrink(flat, sampling, Seed(1), stride=5).applied_to(flat)
 
 
 def test_only_the_atts_are_changed():
@@ -47,7 +52,7 @@ def test_only_the_atts_are_changed():
     design = replace(design, layout=replace(design.layout, starts=(2, 3, 4), anticipation=1))
     design.estimable[0, 1] = design.estimable[1, 2, 4] = False
     draws, centre = flat_posterior(design)
-    before, changed = draws.copy(), shrunk_effects(design, draws, centre)._draws != draws
+    before, changed = draws.copy(), shrunk_effects(design, draws, centre).draws != draws
     assert_array_equal(changed.any(axis=0), design.estimable & treated_periods(design.layout))
     assert_array_equal(draws, before)
 
@@ -88,8 +93,8 @@ def test_the_order_of_unordered_strata_changes_no_draw():
     design, order = design_with(), [2, 0, 3, 1]
     draws, centre = flat_posterior(design, np.arange(4)[:, None])
     other = replace(design, sizes=design.sizes[:, order])
-    permuted = shrunk_effects(other, draws[:, :, order], centre[:, order])._draws
-    assert_allclose(permuted, shrunk_effects(design, draws, centre)._draws[:, :, order], atol=1e-8)
+    permuted = shrunk_effects(other, draws[:, :, order], centre[:, order]).draws
+    assert_allclose(permuted, shrunk_effects(design, draws, centre).draws[:, :, order], atol=1e-8)
 
 
 def test_a_gradient_is_estimated_better_when_the_strata_are_known_to_be_ordered():
@@ -105,7 +110,7 @@ def test_a_gradient_is_estimated_better_when_the_strata_are_known_to_be_ordered(
 def test_the_learned_scales_find_the_term_that_is_there():
     design = design_with(starts=(1, 2, 3, 4), strata=6)
     draws, centre = flat_posterior(design, np.array([-6, 6, 6, -6])[:, None, None])
-    scales = shrink(design, draws, centre, SHORT, Seed(1), stride=2).scales
+    scales = shrink(flat_effects(design, draws, centre), SHORT, Seed(1), stride=2).scales
     bounds = {scale.name: np.quantile(scale.draws, [0.025, 0.975]) for scale in scales}
     assert bounds["cohort_level_sd"][0] < 6 < bounds["cohort_level_sd"][1]
     assert max(bounds["stratum_level_sd"][1], bounds["cell_sd"][1]) < bounds["cohort_level_sd"][0]
@@ -147,8 +152,10 @@ def test_the_smallest_arrays_keep_their_overall_effect(starts, strata, ordered):
 def test_it_is_stored_whole_when_the_chains_do_not_divide_the_draws(tmp_path):
     design = design_with()
     draws, centre = flat_posterior(design, count=101)
-    shrunk = shrink(design, draws, centre, Sampling(101, 3, 5), Seed(1), stride=4)
+    shrunk = shrink(flat_effects(design, draws, centre), Sampling(101, 3, 5), Seed(1), stride=4)
     records.save(shrunk, tmp_path / "shrunk.parquet")
     loaded = records.load(Shrunk, tmp_path / "shrunk.parquet")
-    assert_array_equal(loaded.merged(design, draws), shrunk.merged(design, draws))
+    assert_array_equal(
+        loaded.merged(design, draws), shrunk.applied_to(flat_effects(design, draws, centre)).draws
+    )
     assert {scale.draws.shape for scale in loaded.scales} == {(3, 34)}

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from stratadid.effects.array import Design
 from stratadid.effects.shrinkage import sampler
 from stratadid.effects.shrinkage.noise import Noise
 from stratadid.effects.shrinkage.prior import build_prior
+from stratadid.model.design import Design
 from stratadid.panel.container import Layout
 
 LAYOUT = Layout((1, 2, 3, 4), (1, 2), (1, 2, 3), ("a", "b", "c"), ordered=True)

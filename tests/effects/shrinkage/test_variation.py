@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from stratadid.effects.array import Design
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.shrinkage.variation import variation
+from stratadid.model.design import Design
 from stratadid.panel.container import Layout
 
 LAYOUT = Layout((1, 2, 3, 4), (1, 3), ("a", "b"), ("a", "b"))

@@ -39,11 +39,11 @@ def test_given_its_variances_the_posterior_is_that_of_dense_normal_algebra():
     prior = difference @ sum(map(np.kron, between, over_time)) @ difference.T
     pre, post = np.arange(24) % 6 < bases, np.arange(24) % 6 > bases
     gain = prior[post][:, pre] @ np.linalg.inv(prior[pre][:, pre])
-    centre = effects._centre.ravel()
+    centre = effects.centre.ravel()
     covariance = prior[post][:, post] - gain @ prior[pre][:, post]
 
     model = DriftModel(effects)
-    mean = model.mean_effects(variances, effects._centre).ravel()[post]
+    mean = model.mean_effects(variances, effects.centre).ravel()[post]
     assert_allclose(mean, centre[post] - gain @ centre[pre], atol=1e-7)
     draws = model.draw_effects(variances, rng).reshape(-1, 24)[:, post]
     white = np.linalg.solve(np.linalg.cholesky(covariance), (draws - mean).T)
@@ -91,15 +91,15 @@ def test_anticipation_is_not_drift_and_the_pseudo_atts_are_untouched():
     found = with_drift(effects, SEED).effects
     assert_allclose(found.att()["mean"], 5)
     assert found.att()["sd"].max() < 0.5
-    assert_array_equal(found._draws[..., :6], effects._draws[..., :6])
+    assert_array_equal(found.draws[..., :6], effects.draws[..., :6])
 
 
 def test_entries_without_data_have_no_say():
     effects = normal_posterior(np.random.default_rng(0).normal(size=(2, 2, 10)), (5, 7))
-    estimable = effects._design.estimable.copy()
+    estimable = effects.design.estimable.copy()
     estimable[0, 0], estimable[1, 1, [2, 8]] = False, False
     tables = [
-        with_drift(changed(effects, np.where(estimable, effects._draws, junk), estimable), SEED)
+        with_drift(changed(effects, np.where(estimable, effects.draws, junk), estimable), SEED)
         .effects.att()
         .to_numpy()
         for junk in (0.0, 1e9)
@@ -120,7 +120,7 @@ def test_a_singular_covariance_does_not_seem_to_predict_noise():
 def test_it_is_the_same_on_every_call_and_on_every_scale():
     effects = normal_posterior(np.random.default_rng(0).normal(size=(2, 2, 8)), (4, 6), draws=1001)
     first, second, scaled = (
-        with_drift(changed(effects, effects._draws * scale), SEED).effects.att_draws() / scale
+        with_drift(changed(effects, effects.draws * scale), SEED).effects.att_draws() / scale
         for scale in (1, 1, 3e-9)
     )
     assert_array_equal(first, second)

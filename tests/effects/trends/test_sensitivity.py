@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import diff_diff
 import numpy as np
 import pandas as pd
@@ -6,8 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stratadid as sd
 from gaps import changed, normal_posterior
+from stratadid.api.results import estimation_of
 from stratadid.effects.estimands import AGGREGATES
 from stratadid.effects.trends.sensitivity import sensitivity, sensitivity_notes
+from stratadid.model.posterior import Traits
 from synthetic import COUNTY, PLAIN, long_frame
 
 EXACT = 1e-9
@@ -44,7 +48,7 @@ def test_changes_are_averaged_over_cells_and_a_cohort_has_its_own():
     effects = normal_posterior(steps.cumsum(axis=2), (1, 3, 5), sd=EXACT, sizes=sizes)
     assert_allclose(reach(sensitivity(effects, "event", 1)), 0.5 * np.arange(1, 6), atol=1e-6)
     assert_allclose(reach(sensitivity(effects, "cohort", 1)), [0.5 * 3, 4 * 2, 2], atol=1e-6)
-    assert "Cohort 1 has no pre-period" in sensitivity_notes(effects._design)[0].text
+    assert "Cohort 1 has no pre-period" in sensitivity_notes(effects.design)[0].text
 
 
 @pytest.mark.parametrize(("late", "largest"), [(2, 0.0), (10, 7.0)])
@@ -78,7 +82,7 @@ def test_intervals_start_at_the_fits_own_widen_and_reach_zero_at_the_breakdown(n
 
 
 def test_it_follows_the_outcomes_scale_and_sign(noisy):
-    table, scaled = (sensitivity(changed(noisy, noisy._draws * k), "event") for k in (1, -1e-9))
+    table, scaled = (sensitivity(changed(noisy, noisy.draws * k), "event") for k in (1, -1e-9))
     assert_allclose(scaled["lower"], -1e-9 * table["upper"])
     assert_allclose(scaled["breakdown"], table["breakdown"])
 
@@ -102,9 +106,8 @@ def test_bad_bounds_are_refused(noisy, bounds):
 def test_it_needs_free_gaps_before_adoption(noisy):
     with pytest.raises(sd.PanelError, match="too few pre-periods"):
         sensitivity(normal_posterior(np.zeros((1, 1, 4)), (1,)))
-    before = np.arange(8) < np.array([1, 4, 6])[:, None, None]
     with pytest.raises(sd.PanelError, match="pre_pt=False"):
-        sensitivity(changed(noisy, noisy._draws * ~before))
+        sensitivity(replace(noisy, traits=Traits(zero_pre_trends=True)))
 
 
 def honest_did(frame, columns, bound):
@@ -123,8 +126,8 @@ def honest_did(frame, columns, bound):
 @pytest.mark.parametrize("bound", [0.5, 2])
 def test_the_identified_set_is_that_of_honest_did(bound):
     frame = long_frame([[60], [40]], (4,), 7, effect=lambda stratum: 1.0)
-    fit = sd.fit(frame, **PLAIN, model="sandwich", draws=100)
-    at_centre = changed(fit, np.array([fit._centre] * 2))
+    effects = estimation_of(sd.fit(frame, **PLAIN, model="sandwich", draws=100)).effects
+    at_centre = changed(effects, np.array([effects.centre] * 2))
     ours, theirs = sensitivity(at_centre, bounds=bound).iloc[0], honest_did(frame, PLAIN, bound)
     assert_allclose([ours["lower"], ours["upper"]], [theirs.lb, theirs.ub], atol=1e-7)
 
@@ -132,7 +135,7 @@ def test_the_identified_set_is_that_of_honest_did(bound):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_intervals_exceed_honest_dids_as_the_largest_change_is_uncertain(mpdta):
     frame = mpdta[mpdta["first.treat"].isin([0, 2006])]
-    ours = sensitivity(sd.fit(frame, **COUNTY, model="sandwich"), bounds=[0, 2])
+    ours = sd.fit(frame, **COUNTY, model="sandwich").sensitivity(bounds=[0, 2])
     zero, two = (honest_did(frame, COUNTY, bound) for bound in (0, 2))
     assert_allclose(reach(ours)[0], zero.ci_width / 2, rtol=0.15)  # a t, with borrowed noise
     assert ours["lower"][1] < two.ci_lb and two.ci_ub < ours["upper"][1]

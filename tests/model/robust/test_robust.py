@@ -213,9 +213,7 @@ def test_a_two_unit_cell_follows_each_of_its_units_half_of_the_time():
     rng, panel = np.random.default_rng(1), make_panel([[60], [2]], [10], 30)
     noise = rng.normal(size=(62, 30)) / np.sqrt(rng.gamma(1, size=(62, 1)))
     noise[-2:] = 3 * rng.normal(size=(2, 30))
-    increments = estimate(
-        replace(panel, outcomes=noise), False, 2, Sampling(2000), Seed(1)
-    ).increments
-    gaps = increments.sum(axis=2) - np.diff(noise[-2:])
+    (run,) = estimate(replace(panel, outcomes=noise), False, 2, Sampling(2000), Seed(1)).runs
+    gaps = run.parameter("eta") + run.parameter("xi")[:, :, 0] - np.diff(noise[-2:])
     nearer = np.square(gaps).sum(axis=3).argmin(axis=2)
     assert abs(nearer.mean(axis=1) - 0.5).max() < 4 * 0.5 / np.sqrt(500 / 2)

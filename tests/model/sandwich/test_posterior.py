@@ -8,6 +8,7 @@ from scipy import stats
 import stratadid as sd
 from adjusted import rich_frame
 from stratadid.analysis.estimation import estimate
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.model.chains import Sampling
 from stratadid.model.sandwich.covariance import Sandwich
 from stratadid.model.specification import Specification
@@ -139,7 +140,7 @@ def test_the_pre_trend_check_holds_its_size_with_more_pseudo_atts_than_units():
         panel = without_covariates([[12], [1], [3]], [15, 19], 20, seed=seed)
         outcomes = panel.outcomes + slope * (panel.cohort > 0)[:, None] * np.arange(20)
         spec = Specification("sandwich", sampling=Sampling(400), seed=seed)
-        return estimate(replace(panel, outcomes=outcomes), spec).effects.pre_trend_check()
+        return pre_trend_check(estimate(replace(panel, outcomes=outcomes), spec).effects)
 
     assert tail(0).dimension == 32
     rejected = sum(tail(seed).tail_probability < 0.1 for seed in range(100))

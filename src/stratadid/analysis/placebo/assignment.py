@@ -9,8 +9,8 @@ from numpy.random import Generator
 
 from stratadid.analysis.placebo.trials import Trial
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import treated_periods
 from stratadid.errors import PanelError
+from stratadid.model.design import treated_periods
 from stratadid.model.scale import noise_variance
 from stratadid.notes import Note
 from stratadid.panel.container import Panel

@@ -15,7 +15,6 @@ from stratadid.analysis.baseline import SplitEstimator
 from stratadid.analysis.estimation import estimate
 from stratadid.analysis.placebo.methods import BASELINES, models_for
 from stratadid.arrays import Bools
-from stratadid.effects.array import Design, design_of
 from stratadid.effects.estimands import aggregates, single_atts
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import Effects
@@ -24,6 +23,7 @@ from stratadid.errors import PanelError, is_whole
 from stratadid.model.catalogue import model_named
 from stratadid.model.chains import Sampling
 from stratadid.model.cost import check_cost
+from stratadid.model.design import Design, design_of
 from stratadid.model.specification import Specification
 from stratadid.notes import Note
 from stratadid.panel.container import Panel
@@ -61,7 +61,7 @@ def backdate(
     for name in (name for name in names if models is None or name in models):
         spec = Specification(name, sampling=sampling, seed=seed, method=method)
         found |= _fit(moved, periods, spec, notes)
-    design = design_of(moved, np.logical_and.reduce([e._design.estimable for e in found.values()]))
+    design = design_of(moved, np.logical_and.reduce([e.design.estimable for e in found.values()]))
     if not design.entries().size:
         raise PanelError(
             f"With backdate={periods}, no cohort is observed beside its controls both before and "
@@ -135,10 +135,10 @@ def _fit(panel: Panel, periods: int, spec: Specification, notes: list[Note]) -> 
         check_cost([panel], [spec])
         fit = estimate(panel if model.keeps_missing else _mirrored(panel, periods), spec)
         untreated = fit.design.estimable & _untreated(panel, periods)
-        effects = replace(fit, design=replace(fit.design, estimable=untreated)).effects
+        effects = replace(fit.effects, design=replace(fit.design, estimable=untreated))
         found[model.title] = effects
         if model.mean_based:
-            own = (n for n in fit.runs[0].notes if n.warn and n.kind != "unobserved_periods")
+            own = (n for n in fit.posterior.notes if n.warn and n.kind != "unobserved_periods")
             notes += own
             what = "Drift"
             found[f"{model.title} with drift"], told = with_drift(effects, Seed(spec.seed))
@@ -171,7 +171,7 @@ def _judge(found: dict[str, Effects], design: Design) -> tuple[pd.DataFrame, pd.
     singles, overall = single_atts(design, False), aggregates(design, "overall", False)
     tables, rows = [], []
     for title, effects in found.items():
-        table = effects._table(singles, LEVEL, False)
+        table = effects.table(singles, LEVEL, False)
         lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
         miss, width = np.maximum(lower, 0) + np.maximum(-upper, 0), upper - lower
         record = {
@@ -181,7 +181,7 @@ def _judge(found: dict[str, Effects], design: Design) -> tuple[pd.DataFrame, pd.
             "width": width.mean(),
             "score": np.mean(width + 2 / (1 - LEVEL) * miss),  # Gneiting and Raftery (2007)
         }
-        pooled = effects._table(overall, LEVEL, False).iloc[-1]
+        pooled = effects.table(overall, LEVEL, False).iloc[-1]
         rows.append(record | dict(pooled[["mean", "lower", "upper"]]))
         tables.append(table)
     atts = pd.concat(tables, keys=found, names=["method"]).reset_index(0).reset_index(drop=True)

@@ -14,55 +14,42 @@ from stratadid.analysis.placebo.trials import (
     Settings,
     Trial,
     cs_answer,
-    paper_answer,
     posterior_answer,
     run_trials,
 )
 from stratadid.errors import PanelError
-from stratadid.model.catalogue import models
+from stratadid.model.catalogue import Model, models
 from stratadid.model.specification import Specification
 from stratadid.notes import Note
 from stratadid.panel.container import Panel
 from stratadid.seeds import Seed
 from stratadid.wording import listing
 
-
-def _robust(panel: Panel, settings: Settings, seed: Seed) -> Answer:
-    from stratadid.model.robust.estimate import estimate
-
-    return posterior_answer(panel, estimate(panel, settings.pre_pt, None, settings.sampling, seed))
+BASELINES = {"cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
 
 
-def _declared(model: str, panel: Panel, settings: Settings, seed: Seed) -> Answer:
-    method = settings.method if "method" in models()[model].accepts else None
-    root = int(seed.generator().integers(2**63))
-    spec = Specification(model, sampling=settings.sampling, seed=root, method=method)
+def _answer(model: Model, panel: Panel, settings: Settings, seed: Seed) -> Answer:
+    prior = settings.prior if settings.prior.kind in model.priors else None
+    spec = Specification(model.name, prior=prior, sampling=settings.sampling)
+    if hasattr(model.code, "replicate"):
+        spec = replace(spec, pre_pt=settings.pre_pt)
+        return posterior_answer(model.code.replicate(panel, spec, seed))
+    method = settings.method if "method" in model.accepts else None
+    spec = replace(spec, seed=int(seed.generator().integers(2**63)), method=method)
     try:
-        (run,) = spec.declared.fit(panel if method else without_covariates(panel), spec).runs
+        posterior = model.fit(panel if method else without_covariates(panel), spec)
     except PanelError as refusal:  # one assignment can leave nothing to compare
         raise ArithmeticError(refusal) from refusal
-    return posterior_answer(panel, run)
+    return posterior_answer(posterior)
 
 
 def _unclustered(panel: Panel, settings: Settings, seed: Seed) -> Answer:
     return cs_answer(replace(panel, cluster=None), settings, seed)
 
 
-# Models whose released studies fix their names in the tables, and their random streams.
-RELEASED: dict[str, tuple[str, Method]] = {
-    "paper": ("bdid", paper_answer),
-    "robust": ("robust", _robust),
-}
-BASELINES = {"cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
-
-
-def _method(model: str) -> tuple[str, Method]:
-    return RELEASED.get(model, (model, partial(_declared, model)))
-
-
 def titles() -> dict[str, str]:
     """Return each method's title, by its name in the tables."""
-    return {_method(name)[0]: model.title for name, model in models().items()} | BASELINES
+    return {model.alias or name: model.title for name, model in models().items()} | BASELINES
 
 
 def models_for(pool: Panel, method: str | None) -> tuple[list[str], list[Note]]:
@@ -93,6 +80,7 @@ def compare_methods(
     names: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """Run the named models, by default all, and CS-split on each trial."""
-    methods = dict(map(_method, models() if names is None else names))
+    chosen = [models()[name] for name in (models() if names is None else names)]
+    methods: dict[str, Method] = {m.alias or m.name: partial(_answer, m) for m in chosen}
     methods |= {"cs_split": _unclustered} | ({"cs_clustered": cs_answer} if clustered else {})
     return run_trials(trials, methods, settings)

@@ -9,15 +9,16 @@ import pandas as pd
 
 from stratadid.analysis.baseline import SplitEstimator
 from stratadid.arrays import Floats
-from stratadid.effects.array import att_array, design_of, treated_periods
 from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
 from stratadid.effects.intervals import LEVEL
-from stratadid.effects.results import Effects, PosteriorEffects
+from stratadid.effects.results import Effects, effects_of
 from stratadid.model.chains import Sampling
+from stratadid.model.design import treated_periods
 from stratadid.model.diagnostics import batch_means_se
-from stratadid.model.paper.estimate import draw_split, train_and_estimate
+from stratadid.model.paper.fit import replicate
 from stratadid.model.posterior import Posterior
 from stratadid.model.priors import FixedPrior, TrainingPrior, prior_from_config
+from stratadid.model.specification import Specification
 from stratadid.panel.container import Layout, Panel
 from stratadid.seeds import Seed
 
@@ -67,7 +68,8 @@ Method = Callable[[Panel, Settings, Seed], Answer]
 
 def bdid(panel: Panel, settings: Settings, seed: Seed) -> Floats:
     """The paper's estimator, with a split and a trained prior of its own."""
-    return paper_answer(panel, settings, seed).atts
+    spec = Specification(pre_pt=settings.pre_pt, prior=settings.prior, sampling=settings.sampling)
+    return posterior_answer(replicate(panel, spec, seed)).atts
 
 
 def cs_split(panel: Panel, settings: Settings, seed: Seed) -> Floats:
@@ -75,38 +77,27 @@ def cs_split(panel: Panel, settings: Settings, seed: Seed) -> Floats:
     return cs_answer(replace(panel, cluster=None), settings, seed).atts
 
 
-def paper_answer(panel: Panel, settings: Settings, seed: Seed) -> Answer:
-    """Fit the paper's model on one split, without its marginal likelihood."""
-    training = draw_split([panel], settings.prior, seed)
-    posterior = train_and_estimate(
-        panel, training, settings.pre_pt, settings.prior, settings.sampling, seed, evidence=False
-    )
-    return posterior_answer(panel, posterior)
-
-
 def cs_answer(panel: Panel, settings: Settings, seed: Seed) -> Answer:
     """Apply Callaway-Sant'Anna in each stratum, with standard errors by the panel's clusters."""
     return _answer(SplitEstimator(panel, settings.bootstrap, seed, settings.method), 0.0, False)
 
 
-def posterior_answer(panel: Panel, posterior: Posterior) -> Answer:
+def posterior_answer(posterior: Posterior) -> Answer:
     """Summarise a posterior."""
-    design = design_of(panel, posterior.estimable)
-    gaps = att_array(posterior.increments, panel.layout)
-    draws = gaps[:, :, *design.entries()]
+    draws = posterior.runs[0].atts[:, :, *posterior.design.entries()]
     if not np.isfinite(draws).all():
         raise FloatingPointError("The sampler returned a value that is not finite.")
     return _answer(
-        PosteriorEffects(design, gaps.reshape(-1, *gaps.shape[2:]), posterior.centre),
-        batch_means_se(draws) if posterior.centre is None else 0.0,
+        effects_of(posterior),
+        batch_means_se(draws) if posterior.traits.chains else 0.0,
         any(note.kind in ("skew", "cluster_weights") for note in posterior.notes),
     )
 
 
 def _answer(effects: Effects, mcse: Floats | float, warned: bool) -> Answer:
-    design = effects._design
+    design = effects.design
     array, entries = np.full((len(FIELDS), *design.layout.shape), np.nan), design.entries()
-    intervals = effects._intervals(single_atts(design, False), LEVEL, False)
+    intervals = effects.intervals(single_atts(design, False), LEVEL, False)
     for target, values in zip(array, [*intervals, mcse, float(warned)], strict=True):
         target[*entries] = values
     return Answer(array, effects)
@@ -114,11 +105,11 @@ def _answer(effects: Effects, mcse: Floats | float, warned: bool) -> Answer:
 
 def _coverages(effects: Effects, truth: Floats) -> Floats:
     """Return (coverages, S, G, T): for each ATT, whether the estimands that it is in are held."""
-    design, covered = effects._design, np.full((len(COVERAGES), *truth.shape), np.nan)
+    design, covered = effects.design, np.full((len(COVERAGES), *truth.shape), np.nan)
     strata, given = design.layout.strata, design.estimable & treated_periods(design.layout)
 
     def held(estimands: Estimands) -> Floats:
-        _, _, lower, upper = effects._intervals(estimands, LEVEL, False)
+        _, _, lower, upper = effects.intervals(estimands, LEVEL, False)
         true = estimands.weights @ truth.ravel()
         return (lower <= true) & (true <= upper)
 

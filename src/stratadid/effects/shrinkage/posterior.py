@@ -1,22 +1,23 @@
 """From a flat posterior of the ATT array to the hierarchical one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import Design
+from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.shrinkage.noise import MOST_FACTORS, fit_noise, steadied
 from stratadid.effects.shrinkage.prior import MOST_BENDS, SHAPES, build_prior
 from stratadid.effects.shrinkage.sampler import Model, State, build_model, initial_state, sweep
 from stratadid.model.chains import Sampling
 from stratadid.model.cost import Cost
+from stratadid.model.design import Design
 from stratadid.model.posterior import Parameter
 from stratadid.model.priors import HierarchicalPrior
 from stratadid.model.specification import Specification
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Layout
 from stratadid.seeds import Seed
 
 OPERATIONS = 4e9  # in each chain's kept sweeps, beyond which a sweep serves several draws
@@ -32,29 +33,25 @@ class Shrunk:
     atts: Floats  # (chains, draws, rows of `att()`)
     scales: tuple[Parameter, ...]  # root mean squares, in the outcome's units
 
-    def merged(self, design: Design, flat: Floats) -> Floats:
-        """Return the flat draws (draws, S, G, T), with these in place of their ATTs."""
-        draws = flat.copy()
-        draws[:, *design.entries()] = self.atts.reshape(-1, self.atts.shape[2])[: len(flat)]
-        return draws
+    def applied_to(self, flat: PosteriorEffects) -> PosteriorEffects:
+        """Return the flat posterior, with these draws in place of its ATTs."""
+        draws = flat.draws.copy()
+        draws[:, *flat.design.entries()] = self.atts.reshape(-1, self.atts.shape[2])[: len(draws)]
+        return replace(flat, draws=draws, centre=None, traits=flat.traits._replace(chains=True))
 
 
 def shrink(
-    design: Design,
-    draws: Floats,
-    centre: Floats | None,
-    sampling: Sampling,
-    seed: Seed,
-    stride: int | None = None,
+    effects: PosteriorEffects, sampling: Sampling, seed: Seed, stride: int | None = None
 ) -> Shrunk:
-    """Apply the prior to flat draws (draws, S, G, T).
+    """Apply the prior to a flat posterior.
 
-    A ``centre`` marks a posterior set around an estimate. Its covariance is then an estimate too,
-    and is trusted less than that of a model of the errors.
+    The covariance of one that is set around an estimate is an estimate too, and is trusted less
+    than that of a model of the errors.
 
     Each shrunk draw is made from the flat draw in the same position. One draw of the scales
     serves ``stride`` of them; by default one, or a few in a large array.
     """
+    design, draws, centre = effects.design, effects.draws, effects.centre
     order = _order(design, draws)
     entries = design.entries()[:, order]
     flat = draws[:, *entries]
@@ -67,25 +64,25 @@ def shrink(
     standard = (estimates - origin) / unit
     prior = build_prior(design, entries, reach=8 * max(1, np.abs(standard).max()))
     noise = fit_noise(flat, prior.bounds)
-    if centre is not None:
+    if effects.traits.around_estimate:
         noise = steadied(noise, entries[2], design.layout.bases[entries[0]])
     model = build_model(prior, noise, standard)
     flat += standard
     stride = stride or _stride(len(standard), model.regressors.shape[2], sampling.per_chain)
     atts, states = sample(model, flat, sampling, stride, seed.generator())
-    if centre is not None:
+    if effects.traits.around_estimate:
         _keep_overall(atts, flat, design.masses[entries[0] + 1, entries[1]])
     atts *= unit
     atts += origin
     return Shrunk(atts[..., np.argsort(order)], _scales(model, states, unit))
 
 
-def cost(panel: Panel, spec: Specification) -> Cost:
+def cost(layout: Layout, spec: Specification) -> Cost:
     """Return the most that `shrink` adds to a fit, which is nothing under another prior."""
     if not isinstance(spec.prior, HierarchicalPrior):
         return Cost()
-    (cohorts, strata, periods), sampling = panel.layout.shape, spec.sampling
-    lengths = periods - np.array(panel.layout.starts)
+    (cohorts, strata, periods), sampling = layout.shape, spec.sampling
+    lengths = periods - np.array(layout.starts)
     atts, longest = strata * int(lengths.sum()), int(lengths.max())
     departures = 2 * (cohorts + strata + MOST_BENDS) if strata > 1 else 0
     coefficients = longest + min(departures, 2 * atts) + min(MOST_FACTORS, atts)

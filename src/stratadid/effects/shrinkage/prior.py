@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.array import Design
+from stratadid.model.design import Design
 
 # The shares of level, slope, random walk and white noise in each shape of a cell's own path.
 SHAPES = np.array(

@@ -6,6 +6,7 @@ prior, so those gaps say nothing about drift. docs/trends.md gives the prior and
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -15,11 +16,11 @@ from scipy import sparse
 from scipy.special import erfinv, ndtr
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.effects.array import Design
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends import history, tempering
 from stratadid.effects.trends.noise import fit_noise, inverse
 from stratadid.errors import PanelError
+from stratadid.model.design import Design
 from stratadid.notes import Note
 from stratadid.seeds import Seed
 from stratadid.wording import count
@@ -47,11 +48,11 @@ def with_drift(effects: PosteriorEffects, seed: Seed) -> Drifted:
     points = tempering.sample(
         lambda z: model.log_likelihood(model.variances(z)), model.dimension, particles, rng
     )
-    variances, centre = model.variances(points), effects._centre
+    variances, centre = model.variances(points), effects.centre
     draws = model.draw_effects(variances, rng)
     if centre is not None:
         centre = model.mean_effects(variances, centre)
-    return Drifted(PosteriorEffects(effects._design, draws, centre), _notes(effects._design))
+    return Drifted(replace(effects, draws=draws, centre=centre), _notes(effects.design))
 
 
 def kernels(periods: int) -> Floats:
@@ -69,7 +70,7 @@ class DriftModel:
     """
 
     def __init__(self, effects: PosteriorEffects) -> None:
-        design, self.draws = effects._design, effects._draws
+        design, self.draws = effects.design, effects.draws
         self.shape = cohorts, strata, periods = design.layout.shape
         self.known, self.lags = history.known(design), history.lags(design)
         cell, weights = _readings(history.pre_periods(design).reshape(-1, periods), self.lags)
@@ -79,7 +80,7 @@ class DriftModel:
             shape=(len(cell), self.known.size),
         )
         readings = self._read(self.draws)
-        exact = effects._centre
+        exact = effects.centre
         self.observed = readings.mean(axis=0) if exact is None else self._read(exact[None])[0]
         variance = readings.var(axis=0)
         if not variance.any():

@@ -3,9 +3,9 @@
 import numpy as np
 
 from stratadid.arrays import Bools, Ints
-from stratadid.effects.array import Design
 from stratadid.effects.results import PosteriorEffects
 from stratadid.errors import PanelError
+from stratadid.model.design import Design
 from stratadid.wording import listing, show
 
 
@@ -28,18 +28,16 @@ def pre_periods(design: Design) -> Bools:
 
 def check_history(effects: PosteriorEffects, purpose: str) -> None:
     """Refuse a posterior that says nothing of how the gaps moved before adoption."""
-    pre = pre_periods(effects._design)
+    pre = pre_periods(effects.design)
     if not pre.any():
-        extra = effects._design.layout.anticipation
+        extra = effects.design.layout.anticipation
         raise PanelError(
             f"There are too few pre-periods to {purpose}: no cohort is compared with its controls "
             "in two periods before adoption"
             + (" and anticipation. Lower anticipation=, or add" if extra else ". Add")
             + " earlier periods to the panel."
         )
-    # One draw without a pre-trend is enough, so that an average over both kinds of fit is caught.
-    fixed = ~effects._draws[:, pre].any(axis=1)
-    if fixed.any():
+    if effects.traits.zero_pre_trends:
         raise PanelError(
             f"The gaps before adoption are fixed at zero, which leaves nothing to {purpose}. "
             "Fit with pre_pt=False."

@@ -15,12 +15,12 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.effects.array import Design
 from stratadid.effects.estimands import Estimands, aggregates
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends import history
 from stratadid.errors import PanelError, is_number
+from stratadid.model.design import Design
 from stratadid.notes import Note
 
 BOUNDS = (0.5, 1.0, 1.5, 2.0)
@@ -38,13 +38,13 @@ def sensitivity(
 
     The breakdown value is the smallest bound at which the interval reaches zero.
     """
-    design, bounds = effects._design, checked_bounds(bounds)
+    design, bounds = effects.design, checked_bounds(bounds)
     estimands = aggregates(design, kind, pre_periods=False)
-    own = effects._intervals(estimands, level, simultaneous=False)
+    own = effects.intervals(estimands, level, simultaneous=False)
     history.check_history(effects, "bound later changes by")
     horizon = estimands.weights @ -history.lags(design).ravel()
     slack = horizon[:, None] * _largest_changes(effects, estimands)
-    draws, tail = np.ascontiguousarray(effects._evaluate(estimands).T), (1 - level) / 2
+    draws, tail = np.ascontiguousarray(effects.evaluate(estimands).T), (1 - level) / 2
     lower, upper = (
         np.column_stack([np.quantile(sign * draws - m * slack, tail, axis=1) for m in (0, *bounds)])
         for sign in (1, -1)
@@ -90,14 +90,14 @@ def _largest_changes(effects: PosteriorEffects, estimands: Estimands) -> Floats:
 
     A cohort's row uses that cohort alone. Cells without a pre-period turn to the next wider set.
     """
-    design, layout = effects._design, effects._design.layout
+    design, layout = effects.design, effects.design.layout
     s, g, t = np.nonzero(_earlier_changes(design))
     if not len(s):
         raise PanelError(
             "There are too few pre-periods to bound later changes by: missing outcomes leave no "
             "cohort with two in a row. with_drift() does not need them to be adjacent."
         )
-    changes = np.ascontiguousarray((effects._draws[:, s, g, t + 1] - effects._draws[:, s, g, t]).T)
+    changes = np.ascontiguousarray((effects.draws[:, s, g, t + 1] - effects.draws[:, s, g, t]).T)
     lag, mass, every = layout.bases[s] - t, design.masses[s + 1, g], np.ones(len(s), dtype=bool)
     found: dict[bytes, Floats] = {}
     largest = []

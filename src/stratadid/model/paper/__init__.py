@@ -19,5 +19,6 @@ MODEL = Model(
             options=RECOMMENDED,
         )
     },
+    alias="bdid",
     evidence=True,
 )

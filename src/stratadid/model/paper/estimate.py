@@ -12,7 +12,7 @@ from stratadid.model.paper.prior import Hyperparameters, fixed_hyperparameters
 from stratadid.model.paper.sampler import sample
 from stratadid.model.paper.statistics import summarise
 from stratadid.model.paper.training import train_prior
-from stratadid.model.posterior import Parameter, Posterior
+from stratadid.model.posterior import Parameter, Run, run_of
 from stratadid.model.priors import FixedPrior, TrainingPrior
 from stratadid.panel.container import Panel
 from stratadid.panel.training import training_split
@@ -40,21 +40,18 @@ def build_prior(
 @one_blas_thread()
 def estimate(
     panel: Panel, prior: Hyperparameters, sampling: Sampling, seed: Seed, evidence: bool = True
-) -> Posterior:
+) -> Run:
     """Sample the posterior given ``panel``, which must not hold the training units."""
     data, seed = summarise(panel), seed.at(len(panel.layout.strata), *prior.first)
     draws = sample(data, prior, sampling, seed)
     found = marginal_likelihood(panel, data, prior, draws, seed) if evidence else None
     variances = np.divide(1, draws.precisions, out=draws.precisions)
-    return Posterior(
-        increments=draws.increments,
-        parameters=(
-            Parameter("phi", ("group", "covariate"), draws.phi),
-            Parameter("sigma2", ("group", "period"), variances[..., :-1]),
-            Parameter("D", ("group",), variances[..., -1]),
-        ),
-        evidence=found,
+    parameters = (
+        Parameter("phi", ("group", "covariate"), draws.phi),
+        Parameter("sigma2", ("group", "period"), variances[..., :-1]),
+        Parameter("D", ("group",), variances[..., -1]),
     )
+    return run_of(draws.increments, panel.layout, parameters, found)
 
 
 def train_and_estimate(
@@ -65,7 +62,7 @@ def train_and_estimate(
     sampling: Sampling,
     seed: Seed,
     evidence: bool = True,
-) -> Posterior:
+) -> Run:
     """Build the prior on the training units, and estimate on the others."""
     hyperparameters = build_prior(panel, training, pre_pt, prior, seed)
     return estimate(panel.select(~training), hyperparameters, sampling, seed, evidence)

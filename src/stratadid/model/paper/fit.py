@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from stratadid.arrays import Bools
 from stratadid.model.cost import Cost
+from stratadid.model.design import design_of
 from stratadid.model.machine import one_blas_thread
-from stratadid.model.paper.estimate import estimate
+from stratadid.model.paper.estimate import draw_split, estimate, train_and_estimate
 from stratadid.model.paper.evidence import BRIDGE_DRAWS
 from stratadid.model.paper.likelihood import BATCH_BYTES, point_cost
 from stratadid.model.paper.movement import split_sd
 from stratadid.model.paper.sampler import block_size, footprint
 from stratadid.model.paper.splits import Priors, draw_splits, train_priors
 from stratadid.model.paper.training import training_run
-from stratadid.model.posterior import Posterior, Sampled
-from stratadid.model.priors import TrainingPrior
+from stratadid.model.posterior import Posterior, Run, Traits
+from stratadid.model.priors import FixedPrior, TrainingPrior
 from stratadid.model.specification import Specification
 from stratadid.notes import RECOMMENDED, Note
 from stratadid.panel.container import Panel
+from stratadid.seeds import Seed
 from stratadid.wording import listing, show
 
 SMALL_COHORT = 10  # units
@@ -30,7 +33,7 @@ LEAKING_DRAWS = 0.05  # the share of draws that can move a 95% interval
 @one_blas_thread()
 def fit(
     panel: Panel, spec: Specification, grid: Sequence[Panel] = (), priors: Priors | None = None
-) -> Sampled:
+) -> Posterior:
     """Sample the posterior on what each split leaves.
 
     The splits serve every stratification in ``grid``. The workflow trains ``priors`` beforehand.
@@ -48,7 +51,16 @@ def fit(
     if isinstance(spec.prior, TrainingPrior):
         spread = split_sd(panel, masks[0], priors.hyperparameters[0], runs[0], spec.prior)
         spread /= math.sqrt(len(runs))
-    return Sampled(runs, notes, training_units=int(masks[0].sum()), split_sd=spread)
+    traits, training_units = Traits(zero_pre_trends=bool(spec.pre_pt)), int(masks[0].sum())
+    return Posterior(design_of(panel), runs, traits, notes, None, training_units, spread)
+
+
+def replicate(panel: Panel, spec: Specification, seed: Seed) -> Posterior:
+    """Sample on one split, without the marginal likelihood or the notes."""
+    prior = cast(TrainingPrior | FixedPrior, spec.prior)
+    training = draw_split([panel], prior, seed)
+    run = train_and_estimate(panel, training, spec.pre_pt, prior, spec.sampling, seed, False)
+    return Posterior(design_of(panel), (run,), Traits(zero_pre_trends=spec.pre_pt))
 
 
 def cost(panel: Panel, spec: Specification) -> Cost:
@@ -91,7 +103,7 @@ def _small_cohort_notes(panel: Panel) -> tuple[Note, ...]:
     return (Note("small_cohorts", text, True, (), remedy, RECOMMENDED),) if small else ()
 
 
-def _level_notes(panel: Panel, runs: tuple[Posterior, ...]) -> tuple[Note, ...]:
+def _level_notes(panel: Panel, runs: tuple[Run, ...]) -> tuple[Note, ...]:
     """Warn of cohorts whose level the posterior takes, in part, for noise in the first period.
 
     Alpha has no intercept, so D must hold the level that the covariates leave. There is a second

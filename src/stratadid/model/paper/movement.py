@@ -10,13 +10,13 @@ import numpy as np
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.paper.prior import Hyperparameters
 from stratadid.model.paper.training import starting_prior
-from stratadid.model.posterior import Posterior
+from stratadid.model.posterior import Run
 from stratadid.model.priors import TrainingPrior
 from stratadid.panel.container import Panel
 
 
 def split_sd(
-    panel: Panel, training: Bools, trained: Hyperparameters, run: Posterior, settings: TrainingPrior
+    panel: Panel, training: Bools, trained: Hyperparameters, run: Run, settings: TrainingPrior
 ) -> float:
     """Return the SD over splits of the posterior mean of the overall effect, strata pooled."""
     trainees, sizes = panel.select(training).sizes, panel.sizes

@@ -6,9 +6,10 @@ import numpy as np
 
 from stratadid.errors import PanelError, is_number
 from stratadid.model.chains import Sampling
+from stratadid.model.design import design_of
 from stratadid.model.increments import first_free
 from stratadid.model.machine import one_blas_thread
-from stratadid.model.posterior import Parameter, Posterior
+from stratadid.model.posterior import Parameter, Posterior, Traits, run_of
 from stratadid.model.robust.cluster_weights import cluster_weight_notes
 from stratadid.model.robust.collapse import Collapse
 from stratadid.model.robust.data import Data, arrange
@@ -51,7 +52,8 @@ def estimate(
     weights[data.unit] = draws.weight_sums.mean(axis=0) / sampling.per_chain
     np.multiply(draws.increments, scale, out=draws.increments)
     notes += skew_notes(panel, weights, float(np.median(draws.df))) + cluster_weight_notes(panel)
-    return Posterior(draws.increments, _parameters(data, draws, scale), notes=notes)
+    run = run_of(draws.increments, panel.layout, _parameters(data, draws, scale), None)
+    return Posterior(design_of(panel), (run,), Traits(zero_pre_trends=bool(pre_pt)), notes)
 
 
 def increment_variance(data: Data) -> float:

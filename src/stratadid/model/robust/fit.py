@@ -1,20 +1,28 @@
 """The robust model's part in an analysis."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stratadid.model.cost import Cost
-from stratadid.model.posterior import Sampled
+from stratadid.model.posterior import Posterior
 from stratadid.model.robust.estimate import estimate
+from stratadid.model.robust.notes import unobserved_notes
 from stratadid.model.robust.sampler import footprint
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Panel
 from stratadid.seeds import Seed
 
 
-def fit(panel: Panel, spec: Specification) -> Sampled:
+def fit(panel: Panel, spec: Specification) -> Posterior:
     """Sample the posterior on all units."""
-    run = estimate(panel, spec.pre_pt, spec.df, spec.sampling, Seed(spec.seed).at("robust"))
-    return Sampled((run,))
+    found = replicate(panel, spec, Seed(spec.seed).at("robust"))
+    return replace(found, notes=found.notes + unobserved_notes(found.design))
+
+
+def replicate(panel: Panel, spec: Specification, seed: Seed) -> Posterior:
+    """Sample from the given stream of random numbers."""
+    return estimate(panel, spec.pre_pt, spec.df, spec.sampling, seed)
 
 
 def cost(panel: Panel, spec: Specification) -> Cost:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from stratadid.errors import PanelError
+from stratadid.model.design import Design, treated_periods
 from stratadid.model.robust.data import Data
 from stratadid.model.robust.state import COMMON
 from stratadid.notes import RECOMMENDED, Note
 from stratadid.panel.container import Panel
+from stratadid.wording import listing, show
 
 FEW_CLUSTERS = 5  # to spare, after one for each cohort's mean
 MANY_CONSTANT = 0.1  # of the units
@@ -48,3 +50,22 @@ def cluster_notes(panel: Panel, data: Data) -> tuple[Note, ...]:
         )
         notes.append(Note("few_clusters", text, warn=True))
     return tuple(notes)
+
+
+def unobserved_notes(design: Design) -> tuple[Note, ...]:
+    """Name the cells whose missing outcomes leave some ATT without a comparison."""
+    layout = design.layout
+    lost = (design.sizes[1:, :, None] > 0) & treated_periods(layout) & ~design.estimable
+    if not design.entries().size:
+        raise PanelError(
+            "No treated units and their controls are both observed just before and after adoption."
+        )
+    cells = [
+        f"cohort {show(layout.cohorts[s])}, {layout.stratum_names[g]}"
+        for s, g in np.argwhere(lost.any(axis=2))
+    ]
+    text = (
+        f"Missing outcomes leave {lost.sum()} ATTs without data, so they are not given: "
+        f"{listing(cells, separator='; ')}."
+    )
+    return (Note("unobserved_periods", text, warn=True),) if cells else ()

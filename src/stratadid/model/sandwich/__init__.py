@@ -6,14 +6,14 @@ noisy a unit or cluster is, `covariance` blends that with each cell's own residu
 draws.
 """
 
-from stratadid.model.catalogue import Model
+from stratadid.model.catalogue import OPTIONAL, Model
 from stratadid.notes import Note, Option
 
 MODEL = Model(
     name="sandwich",
     title="Sandwich",
     purpose="estimates the mean effect, as Callaway-Sant'Anna does, with intervals for small cells",
-    accepts=frozenset({"cluster", "weights", "anticipation", "not_yet_treated", "method"}),
+    accepts=frozenset(OPTIONAL) - {"df", "pre_pt"},
     priors=("flat", "hierarchical"),
     one_unit_cells="Such a cell's interval takes the unit to be as noisy as others like it.",
     ignores={

@@ -8,7 +8,8 @@ from scipy import linalg, special
 
 from stratadid.arrays import Floats, Ints
 from stratadid.model.cost import Cost
-from stratadid.model.posterior import Posterior, Sampled
+from stratadid.model.design import design_of
+from stratadid.model.posterior import Posterior, Run, Traits
 from stratadid.model.sandwich.covariance import Sandwich, root_of
 from stratadid.model.sandwich.estimates import VALUES_AT_ONCE
 from stratadid.model.sandwich.notes import cell_names
@@ -20,21 +21,21 @@ from stratadid.seeds import Seed
 FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
 
 
-def fit(panel: Panel, spec: Specification) -> Sampled:
+def fit(panel: Panel, spec: Specification) -> Posterior:
     """Draw from the posterior under a flat prior, in pairs that mirror each other."""
     sandwich, draws = Sandwich(panel, spec.method), spec.sampling.draws
-    found, (cohorts, strata, periods) = sandwich.estimates, panel.layout.shape
+    found, shape = sandwich.estimates, panel.layout.shape
     notes = (*found.findings.notes(found.estimable), *_notes(panel, spec, sandwich))
     rng = Seed(spec.seed).at("sandwich").generator()
     # Strata are taken by first appearance, so that renaming them changes no draw.
     order = np.arange(found.atts.size).reshape(found.atts.shape)[:, panel.stratum_order].ravel()
     errors = _normal_draws(sandwich.roots(), order, sandwich.unit, (draws + 1) // 2, rng)
     _widen_to_t(errors, sandwich.df.ravel(), rng)
-    steps = np.diff(errors.T.reshape(-1, cohorts, strata, periods))
-    increments = np.zeros((1, draws, cohorts + 1, strata, periods - 1))
-    np.add(np.diff(found.atts), steps, out=increments[0, ::2, 1:])
-    np.subtract(np.diff(found.atts), steps[: draws // 2], out=increments[0, 1::2, 1:])
-    return Sampled((Posterior(increments, (), None, notes, found.atts, found.estimable),))
+    errors, atts = errors.T.reshape(-1, *shape), np.empty((1, draws, *shape))
+    np.add(found.atts, errors, out=atts[0, ::2])
+    np.subtract(found.atts, errors[: draws // 2], out=atts[0, 1::2])
+    traits = Traits(chains=False, around_estimate=True)
+    return Posterior(design_of(panel, found.estimable), (Run(atts),), traits, notes, found.atts)
 
 
 def cost(panel: Panel, spec: Specification) -> Cost:

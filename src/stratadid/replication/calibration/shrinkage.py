@@ -12,11 +12,11 @@ from numpy.random import Generator
 from stratadid.analysis.estimation import estimate
 from stratadid.analysis.placebo.assignment import Assignment, known_effects, placebo_trials
 from stratadid.arrays import Floats
-from stratadid.effects.array import Design, treated_periods
 from stratadid.effects.estimands import aggregates, contrasts
 from stratadid.effects.intervals import LEVEL, credible_intervals
 from stratadid.effects.shrinkage.posterior import shrink
 from stratadid.model.chains import Sampling
+from stratadid.model.design import Design, treated_periods
 from stratadid.model.scale import noise_variance
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Panel
@@ -89,11 +89,12 @@ def shrinkage_batch(
         rng, noise = trial.seed.at("patterns").generator(), replace(pool, cohort=trial.panel.cohort)
         spec = Specification(model, sampling=sampling, seed=int(rng.integers(2**31)))
         fit = estimate(noise, spec)
-        design, flat, centre = fit.design, fit.flat._draws, fit.runs[0].centre
+        design, flat, centre = fit.design, fit.flat.draws, fit.flat.centre
         for pattern, truth in patterns(pool, process, trial.replication, rng):
             draws, moved = (flat + truth, None) if centre is None else (flat, centre + truth)
-            shrunk = shrink(design, draws, moved, sampling, trial.seed.at(pattern), STRIDE)
-            errors = shrunk.merged(design, flat) - truth
+            given = replace(fit.flat, draws=draws, centre=moved)
+            shrunk = shrink(given, sampling, trial.seed.at(pattern), STRIDE)
+            errors = shrunk.applied_to(fit.flat).draws - truth
             rows.append(
                 {"model": model, "pattern": pattern, "replication": trial.replication}
                 | _scores(design, pattern, truth, flat, errors)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stratadid.analysis.estimation import Estimation
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.results import Effects
 from stratadid.panel.container import Layout, Panel
 
@@ -49,7 +50,7 @@ def application(fits: Sequence[Estimation]) -> pd.DataFrame:
 def callaway_santanna(split: Effects, pooled: Effects) -> pd.DataFrame:
     """Table S5: the estimator in each stratum, and on the full sample."""
     tables = {
-        name: _numbered(effects.att(), effects._design.layout).rename(columns={"sd": "se"})
+        name: _numbered(effects.att(), effects.design.layout).rename(columns={"sd": "se"})
         for name, effects in (("cs_split", split), ("cs_pooled", pooled))
     }
     return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True)
@@ -82,7 +83,7 @@ def robust(fits: Mapping[str, Estimation]) -> pd.DataFrame:
                 G=len(strata),
                 r_hat=found["r_hat"].max(),
                 ess_bulk=found["ess_bulk"].min(),
-                pre_trend_tail=effects.pre_trend_check().tail_probability,
+                pre_trend_tail=pre_trend_check(effects).tail_probability,
                 warnings=" ".join(
                     note.text for note in fit.notes if note.warn and note.kind not in UNTOLD
                 ),

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from stratadid.analysis.drift import drift_of
 from stratadid.analysis.estimation import Estimation, estimate
 from stratadid.analysis.panels import panel_for
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.trends.sensitivity import sensitivity
 from stratadid.model.chains import Sampling
 from stratadid.model.priors import HierarchicalPrior
@@ -47,7 +48,7 @@ def trends_frame(fits: Mapping[tuple[str, str], Estimation]) -> pd.DataFrame:
             drifted = drift_of(fit).effects.aggregate().drop(columns="stratum")
             table = table.join(drifted.add_prefix("drift_")).assign(
                 breakdown=sensitivity(fit.effects, bounds=1)["breakdown"],
-                pre_trend_tail=fit.flat.pre_trend_check().tail_probability,
+                pre_trend_tail=pre_trend_check(fit.flat).tail_probability,
             )
         tables.append(table)
     return pd.concat(tables, ignore_index=True)

@@ -9,9 +9,10 @@ import pandas as pd
 from stratadid.analysis.placebo.trials import Settings, cs_split, posterior_answer
 from stratadid.arrays import Bools, Floats
 from stratadid.model.chains import Sampling
+from stratadid.model.design import design_of
 from stratadid.model.paper.estimate import draw_split, estimate
 from stratadid.model.paper.training import starting_prior, train_prior
-from stratadid.model.posterior import Posterior
+from stratadid.model.posterior import Posterior, Run, Traits
 from stratadid.model.priors import TrainingPrior
 from stratadid.panel.container import Panel
 from stratadid.replication.reconstruction.plan import ABLATED_N, HYPOTHESES, Hypothesis
@@ -90,7 +91,7 @@ class Reconstruction:
         sampling: Sampling,
         seed: Seed,
         evidence: bool = True,
-    ) -> Posterior:
+    ) -> Run:
         """Train and estimate as the library does, but for the increments' prior."""
         own = seed.at(len(panel.layout.strata), int(pre_pt))
         prior = train_prior(panel, training, pre_pt, settings, own, TRAINING_DRAWS)
@@ -108,10 +109,10 @@ class Reconstruction:
         prior = settings.prior
         assert isinstance(prior, TrainingPrior)
         training = draw_split([panel], replace(prior, share=self.share or prior.share), seed)
-        posterior = self.fit(
+        run = self.fit(
             panel, training, settings.pre_pt, prior, settings.sampling, seed, evidence=False
         )
-        return posterior_answer(panel, posterior).atts
+        return posterior_answer(Posterior(design_of(panel), (run,), Traits())).atts
 
     def cs_split(self, panel: Panel, settings: Settings, seed: Seed) -> Floats:
         """Callaway-Sant'Anna in each stratum."""

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from stratadid.arrays import Bools, Floats
-from stratadid.effects.array import att_array, treated_periods
 from stratadid.errors import PanelError
-from stratadid.model.posterior import Posterior
+from stratadid.model.design import treated_periods
+from stratadid.model.posterior import Run, att_array
 from stratadid.panel.container import Layout, Panel
 
 
@@ -70,7 +70,7 @@ class Process:
 
 def calibrate(
     panel: Panel,
-    posterior: Posterior,
+    posterior: Run,
     cohort_probabilities: Sequence[float],
     stratum_multipliers: Sequence[float],
     true_atts: Sequence[Sequence[float]],
@@ -86,14 +86,14 @@ def calibrate(
         raise PanelError(
             "The simulations have one covariate, so the application must have one too."
         )
-    increments = posterior.increments.mean(axis=(0, 1))[:, 0]
+    eta, xi, phi, sigma2, d = (
+        posterior.parameter(name).mean(axis=(0, 1)) for name in ("eta", "xi", "phi", "sigma2", "D")
+    )
+    increments = np.vstack([eta, xi[:, 0]])
     for s, (start, atts) in enumerate(zip(starts, true_atts, strict=True)):
         increments[s + 1, start - 1 :] = np.diff([0, *atts])
     w = panel.covariates[:, 0]
     reach = np.sqrt(3) * w.std(ddof=1)  # gives the uniform the covariate's mean and variance
-    phi, sigma2, d = (
-        posterior.parameter(name).mean(axis=(0, 1)) for name in ("phi", "sigma2", "D")
-    )
     return Process(
         starts=starts,
         cohort_probabilities=np.array(cohort_probabilities, dtype=float),

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from stratadid.analysis.placebo.trials import Settings
-from stratadid.effects.array import att_array, design_of
 from stratadid.effects.estimands import single_atts
 from stratadid.effects.intervals import LEVEL, credible_intervals
+from stratadid.model.design import design_of
 from stratadid.model.paper.estimate import draw_split, train_and_estimate
-from stratadid.model.posterior import Posterior
+from stratadid.model.posterior import Run
 from stratadid.panel.container import Panel
 from stratadid.seeds import Seed
 
@@ -20,7 +20,7 @@ def fit_grid(
     pre_pts: Sequence[int],
     settings: Settings,
     seed: Seed,
-    fit: Callable[..., Posterior] = train_and_estimate,
+    fit: Callable[..., Run] = train_and_estimate,
 ) -> pd.DataFrame:
     """Fit every specification on one split. Each row has an ATT and its specification's log ML."""
     training, tables = draw_split(panels, settings.prior, seed), []
@@ -30,7 +30,7 @@ def fit_grid(
         for pre_pt in pre_pts:
             posterior = fit(panel, training, bool(pre_pt), settings.prior, settings.sampling, seed)
             assert posterior.evidence is not None
-            draws = att_array(posterior.increments, panel.layout)[:, :, *design.entries()]
+            draws = posterior.atts[:, :, *design.entries()]
             columns = credible_intervals(draws.reshape(-1, len(rows)), LEVEL)._asdict() | {
                 "G": len(panel.layout.strata),
                 "pre_pt": int(pre_pt),

@@ -22,7 +22,7 @@ from stratadid.analysis.placebo.trials import (
 )
 from stratadid.arrays import Floats
 from stratadid.model.paper.estimate import draw_split, train_and_estimate
-from stratadid.model.posterior import Posterior
+from stratadid.model.posterior import Run
 from stratadid.panel.container import Panel
 from stratadid.replication.simulations.process import Process, equal_width_strata, simulate
 from stratadid.seeds import Seed
@@ -85,7 +85,7 @@ def selection_batch(
     replications: Iterable[int],
     settings: Settings,
     seed: Seed,
-    fit: Callable[..., Posterior] = train_and_estimate,
+    fit: Callable[..., Run] = train_and_estimate,
 ) -> pd.DataFrame:
     """Run replications of simulation 3: each candidate G, with and without prePT, on one split."""
     rows = []

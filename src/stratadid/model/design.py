@@ -1,4 +1,4 @@
-"""The ATT array (paper, section 2.3), with axes (S, G, T)."""
+"""The ATT array (paper, section 2.3), with axes (S, G, T), and the units that stand behind it."""
 
 from dataclasses import dataclass
 
@@ -49,24 +49,6 @@ def design_of(panel: Panel, estimable: Bools | None = None) -> Design:
 def treated_periods(layout: Layout) -> Bools:
     """(S, 1, T) whether t >= s."""
     return np.arange(len(layout.periods)) >= np.array(layout.starts)[:, None, None]
-
-
-def att_array(increments: Floats, layout: Layout) -> Floats:
-    """Turn increments (..., S + 1, G, T - 1) into gaps to the never-treated (..., S, G, T).
-
-    For t >= s the gap is the ATT, the sum of delta from s to t. Before that it is the pseudo-ATT,
-    minus the sum of delta from t + 1 to s - 1, which is zero at s - 1. With anticipation, the
-    base period takes the place of s - 1.
-    """
-    _, _, periods = layout.shape
-    gaps, cumulate = (
-        np.empty((*increments.shape[:-3], *layout.shape)),
-        np.tri(periods, periods - 1, -1),
-    )
-    for s, base in enumerate(layout.bases):
-        gap, delta = gaps[..., s, :, :], increments[..., s + 1, :, :].reshape(-1, periods - 1)
-        gap[:] = (delta @ (cumulate - cumulate[base]).T).reshape(gap.shape)
-    return gaps
 
 
 def _linked_to_base_period(panel: Panel) -> Bools:
