@@ -1,7 +1,8 @@
 import _thread
-import itertools
 import os
+import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -68,6 +69,23 @@ def test_memory_is_the_least_that_anything_allows(node, monkeypatch, files, vari
     assert machine.memory().limit == 2**29
 
 
+@pytest.mark.parametrize(
+    ("files", "names", "prefix"),
+    [
+        (V2, ("job/memory.max", "job/memory.current", "job/memory.stat"), ""),
+        (
+            V1,
+            [f"memory/job/memory.{name}" for name in ("limit_in_bytes", "usage_in_bytes", "stat")],
+            "total_",
+        ),
+    ],
+)
+def test_other_processes_count_against_a_cgroup_but_cached_files_do_not(node, files, names, prefix):
+    stat = f"anon 5\n{prefix}active_file {10**7}\n{prefix}inactive_file {2 * 10**7}"
+    node(files | dict(zip(names, (10**12, 10**12 - 5 * 10**7, stat), strict=True)))
+    assert machine.memory().free == 8 * 10**7
+
+
 def test_threads_start_only_for_long_work_and_as_far_as_memory_allows(node, monkeypatch):
     monkeypatch.setattr(machine, "memory", lambda: machine.Memory(9e9, 1e9, "a test"))
     assert machine.threads_for(4, 0.01, 0) == 0
@@ -87,17 +105,44 @@ def test_tasks_run_side_by_side_and_progress_reaches_the_caller():
     assert heard == [(2, _thread.get_ident())] * 6
 
 
+@pytest.fixture
+def ctrl_c():
+    """Let Ctrl-C raise, even in a background job, which ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
-def test_ctrl_c_or_an_error_stops_tasks_that_would_never_end(error):
+def test_ctrl_c_or_an_error_stops_tasks_that_would_never_end(error, ctrl_c):
+    deadline = time.monotonic() + 20
+
+    def endless():
+        while time.monotonic() < deadline:
+            yield 1
+        pytest.fail("It was not stopped.")
+
     def trouble():
         yield 1 // 0 if error is ZeroDivisionError else _thread.interrupt_main() or 1
 
     before = set(threading.enumerate())
     with pytest.raises(error):
-        machine.in_threads([itertools.repeat(1), trouble(), itertools.repeat(1)], 2)
+        machine.in_threads([endless(), trouble(), endless()], 2)
     for worker in set(threading.enumerate()) - before:
-        worker.join(30)
+        worker.join(10)
         assert not worker.is_alive()
+
+
+def test_tasks_do_not_run_far_ahead_of_slow_reports():
+    made, leads = [], []
+
+    def report(_):
+        time.sleep(0.001)
+        leads.append(len(made) - len(leads))
+
+    machine.in_threads([(made.append(1) or 1 for _ in range(100)) for _ in range(2)], 2, report)
+    assert len(leads) == 200
+    assert max(leads) <= 5  # one being reported, and for each thread one queued and one waiting
 
 
 @pytest.mark.parametrize("model", ["paper", pytest.param("robust", marks=pytest.mark.slow)])

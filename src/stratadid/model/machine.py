@@ -37,9 +37,11 @@ class Memory(NamedTuple):
 def cores() -> int:
     """Return the fewest cores that the affinity mask, a cgroup or the environment allows."""
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quotas = zip(_cgroup("cpu", "cpu.cfs_quota_us"), _cgroup("cpu", "cpu.cfs_period_us"))  # noqa: B905
-    shares = [*_cgroup("", "cpu.max"), *(quota + period for quota, period in quotas)]
-    limits = [_count(quota) / int(period) for quota, period in shares]
+    shares = [_words(group / "cpu.max") for group in _cgroups("")] + [
+        _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+        for group in _cgroups("cpu")
+    ]
+    limits = [_count(share[0]) / int(share[1]) for share in shares if len(share) == 2]
     limits += [_count(os.getenv(name, "").split(",")[0]) for name in CORE_LIMITS]
     return max(1, int(min(own or 1, *limits)))
 
@@ -47,7 +49,6 @@ def cores() -> int:
 def memory() -> Memory:
     """Return whichever of the machine, a cgroup, Slurm and ``ulimit`` leaves the least memory."""
     used = psutil.Process().memory_info()
-    groups = [*_cgroup("", "memory.max"), *_cgroup("memory", "memory.limit_in_bytes")]
     node, each, cpus = (
         _count(os.getenv(f"SLURM_{name}", ""))
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
@@ -55,7 +56,7 @@ def memory() -> Memory:
     limits = [
         Memory(psutil.virtual_memory().total, used.rss, "this machine"),
         Memory(2**20 * min(node, each * cpus), used.rss, "the Slurm job"),
-        *(Memory(_count(limit), used.rss, "the container or job") for (limit,) in groups),
+        *_cgroup_memory(used.rss),
     ]
     if sys.platform == "linux":  # other systems do not enforce these
         import resource
@@ -73,16 +74,35 @@ def _count(text: str) -> float:
     return int(text) if text.strip().isdecimal() and int(text) else float("inf")
 
 
-def _cgroup(controller: str, name: str) -> Iterator[list[str]]:
-    """Yield the words of a setting in our cgroup and in each above it. Version 2 has "" alone."""
+def _cgroup_memory(own: float) -> Iterator[Memory]:
+    """Yield each cgroup's limit, with what all its processes hold and the kernel cannot reclaim."""
+    for controller, limit, usage, prefix in (
+        ("", "memory.max", "memory.current", ""),
+        ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    ):
+        for group in _cgroups(controller):
+            words = _words(group / "memory.stat")
+            stat = dict(zip(words[::2], map(int, words[1::2]), strict=False))
+            cached = sum(stat.get(f"{prefix}{kind}_file", 0) for kind in ("active", "inactive"))
+            held = sum(map(int, _words(group / usage))) - cached
+            for allowed in _words(group / limit):
+                yield Memory(_count(allowed), max(own, held), "the container or job")
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """Yield the folder of our cgroup and of each above it. Version 2 has the controller ""."""
     with suppress(OSError):
         for line in MEMBERSHIP.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if controller in controllers.split(","):
                 own = Path(path.lstrip("/"))
-                for group in (own, *own.parents):
-                    with suppress(OSError):
-                        yield (CGROUPS / controller / group / name).read_text().split()
+                yield from (CGROUPS / controller / group for group in (own, *own.parents))
+
+
+def _words(file: Path) -> list[str]:
+    with suppress(OSError):
+        return file.read_text().split()
+    return []
 
 
 def threads_for(tasks: int, seconds: float, each: float, reserved: float = 0.0) -> int:
@@ -107,10 +127,12 @@ def in_threads(
     report = progress or (lambda _: None)
     waiting, stop = iter(tasks), threading.Event()
     news: queue.SimpleQueue[int | BaseException | None] = queue.SimpleQueue()
+    room = threading.Semaphore(threads)  # or quick tasks would queue news faster than it is read
 
     def work() -> None:
         try:
             for done in (done for task in waiting for done in task):
+                room.acquire()
                 if stop.is_set():
                     break
                 news.put(done)
@@ -134,11 +156,13 @@ def in_threads(
                     case BaseException() as error:
                         raise error
                     case int(done):
+                        room.release()
                         report(done)
                     case None:
                         running -= 1
     finally:
         stop.set()
+        room.release(threads + 1)
         for worker in filter(threading.Thread.is_alive, workers):
             worker.join(PATIENCE / len(workers))
 
