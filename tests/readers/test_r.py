@@ -30,6 +30,13 @@ def test_factors_and_missing_integers(tmp_path):
     assert "008001" in panel.units
 
 
+def test_na_is_no_signalling_nan(tmp_path):
+    na = np.array([0x7FF0_0000_0000_07A2], dtype=np.int64).view(np.float64)  # R's own bits
+    rdata.write_rds(tmp_path / "panel.rds", pd.DataFrame({"y": np.append(na, 1.5)}))
+    with np.errstate(invalid="raise"):
+        assert np.isnan(read_panel(tmp_path / "panel.rds")["y"].to_numpy() + 1).tolist() == [1, 0]
+
+
 @pytest.mark.parametrize(("r_class", "per_day"), [("Date", 1), ("POSIXct", 86_400)])
 def test_dates(tmp_path, r_class, per_day):
     days = 12_418.0 + np.arange(5)  # from 1 January 2004

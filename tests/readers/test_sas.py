@@ -27,6 +27,9 @@ DAYS = pd.date_range("2004-01-01", periods=5, freq="MS")
     [
         ("sav", "ADATE10", "1582-10-14", "s"),
         ("sav", "MOYR8", "1582-10-14", "s"),
+        ("sav", "DATETIME20", "1582-10-14", "s"),
+        ("xpt", "E8601DA10", "1960-01-01", "D"),
+        ("xpt", "MMDDYYS10", "1960-01-01", "D"),
         ("xpt", "YYMMDD10", "1960-01-01", "D"),
         ("xpt", "DATETIME20", "1960-01-01", "s"),
     ],
@@ -68,10 +71,17 @@ def test_the_code_for_never_may_be_declared_missing(tmp_path, code, label, optio
     assert_same(prepared(read_panel(tmp_path / "panel.sav"), **options))
 
 
-def test_value_labels_come_from_a_catalog(tmp_path, monkeypatch):
+@pytest.mark.parametrize("display", ["YEARFMT", "DATEGRP8", "YYQUOTA", "DTYPE", "YEARS4"])
+def test_a_format_that_only_begins_like_a_date_leaves_numbers(tmp_path, display):
+    pyreadstat.write_xport(counties(), tmp_path / "panel.xpt", variable_format={"year": display})
+    assert_same(prepared(read_panel(tmp_path / "panel.xpt")))
+
+
+@pytest.mark.parametrize("display", ["SIDES", "SIDES3.", "sides8.2"])
+def test_value_labels_come_from_a_catalog(tmp_path, monkeypatch, display):
     """pyreadstat cannot write a catalog, so its reading of one is stood in for."""
     data = counties().eval("side = county // 1000 % 2")
-    pyreadstat.write_xport(data, tmp_path / "panel.xpt", variable_format={"side": "SIDES"})
+    pyreadstat.write_xport(data, tmp_path / "panel.xpt", variable_format={"side": display})
     (tmp_path / "formats.sas7bcat").touch()
     catalog = SimpleNamespace(value_labels={"SIDES": {0.0: "west", 1.0: "east", "A": "refused"}})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalog))

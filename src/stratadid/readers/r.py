@@ -135,6 +135,8 @@ def _column(vector: Any) -> pd.Series | None:
         return vector
     if not hasattr(vector, "shape") or vector.shape[1:] not in ((), (1,)):  # scale() gives n x 1
         return None
+    if vector.dtype.kind == "f":
+        return pd.Series(_floats(vector).ravel())
     if not np.ma.is_masked(vector):
         return pd.Series(np.asarray(vector).ravel())
     nullable = pd.array(vector.data.ravel())
@@ -142,7 +144,9 @@ def _column(vector: Any) -> pd.Series | None:
 
 
 def _floats(vector: Any) -> Any:
-    return np.ma.filled(np.ma.asarray(vector).astype(np.float64), np.nan)
+    """Return doubles with a quiet NaN for R's NA, a signalling one that NumPy would warn of."""
+    values = np.ma.filled(np.ma.asarray(vector).astype(np.float64), np.nan)
+    return np.where(np.isnan(values), np.nan, values)
 
 
 def _factor(codes: Any, attributes: Attributes) -> pd.Series:
