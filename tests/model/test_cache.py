@@ -6,7 +6,7 @@ import numba
 import pytest
 
 from stratadid.model import cache
-from stratadid.model.compiled import entry_point
+from stratadid.model.lean import compile_entry
 
 
 def double(x):
@@ -15,7 +15,7 @@ def double(x):
 
 def compiles():
     """Call `double` as a new process would, and say whether it had to be compiled."""
-    compiled = entry_point(double)
+    compiled = compile_entry(double)
     assert compiled(4) == 8
     return bool(compiled.stats.cache_misses)
 
@@ -80,6 +80,7 @@ def test_a_read_only_install_falls_back_on_the_home_folder(monkeypatch, tmp_path
         ("robust", "robust/prior.py"),
         ("robust", "increments.py"),
         ("robust", "compiled.py"),
+        ("robust", "lean.py"),
     ],
 )
 def test_the_digest_follows_all_that_compiled_code_reads(model, edited, monkeypatch, tmp_path):

@@ -86,7 +86,7 @@ def digest(source: Path) -> str:
 
     Those are the package's files that it imports from, and so on from each that has steps itself.
     """
-    texts, files = hashlib.sha256(), [source]
+    texts, files = hashlib.sha256(), [source, PACKAGE / "model" / "lean.py"]
     for path in files:
         text, imported = _read(path)
         texts.update(text)

@@ -1,41 +1,26 @@
 """The decorators that compile a sampler's steps, once.
 
-Compiled code here never allocates, so Numba's runtime is turned off: counting references to arrays
-would take longer than the arithmetic. There is no fastmath, so the rounding does not depend on the
-processor. A step that is called from Python runs as plain Python.
+They use `lean` where Numba's private parts are as it expects, and otherwise plain ``njit``, which
+is slower and is not cached. Steps may not allocate. There is no fastmath, so the rounding does not
+depend on the processor. A step that is called from Python runs as plain Python.
 """
 
 import functools
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
-from numba import types
-from numba.core import cgutils
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, Flags, compile_extra
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
-from numba.extending import (
-    infer_getattr,
-    is_jitted,
-    lower_builtin,
-    lower_getattr_generic,
-    models,
-    register_model,
-    type_callable,
-)
-
-from stratadid.model.cache import attach_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = TypeVar("Record")
 
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-ENTRY_OPTIONS = OPTIONS | {"nogil": True, "_nrt": False}
-STEP_OPTIONS = OPTIONS | {"no_compile": True, "no_cpython_wrapper": True}
+with suppress(Exception):  # every use of it allows for its absence
+    from stratadid.model import lean
+
+_steps: list[Callable[..., Any]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -53,88 +38,10 @@ def hot_loop(function: Function) -> Function:
     return _step(function, "noinline")
 
 
-def entry_point(function: Function) -> Function:
-    """Compile a function that Python's threads call, with its steps, and cache it on disk."""
-    dispatcher = numba.jit(function, nopython=True, pipeline_class=_EntryCompiler, **ENTRY_OPTIONS)
-    if is_jitted(dispatcher):  # not under NUMBA_DISABLE_JIT
-        attach_cache(dispatcher)
-        dispatcher.compile = _without_collection()(dispatcher.compile)
-    return dispatcher
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would add a tenth to the compiler's time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-class _Marking(JITCodeLibrary):
-    """Gives LLVM attributes to the functions that it defines in one top-level module."""
-
-    def __init__(self, context: Any, module: str, attributes: tuple[str, ...]) -> None:
-        super().__init__(context.codegen(), module)
-        self._mangled, self._attributes = f"_ZN{len(module)}{module}", attributes
-
-    def add_ir_module(self, ir_module: Any) -> None:
-        for function in ir_module.functions:
-            if function.name.startswith(self._mangled) and not function.is_declaration:
-                for attribute in self._attributes:
-                    function.attributes.add(attribute)
-        super().add_ir_module(ir_module)
-
-
-class _EntryCompiler(Compiler):
-    """Leaves unoptimised the wrapper that unpacks the arguments: it is long, and runs once."""
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Marking(self.state.targetctx, "cpython", ("noinline", "optnone"))
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
-
-
-class _Unfinished(_Marking):
-    """A step's code, left for its entry point to optimise and turn into machine code.
-
-    Numba would do both for the step, again within each of its callers, and so on up.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
 def _step(function: Function, *attributes: str) -> Function:
-    """Let compiled code call a function, with positional arguments."""
-
-    @functools.cache
-    def translate(arguments: tuple[Any, ...]) -> Any:
-        flags, typing, target = Flags(), cpu_target.typing_context, cpu_target.target_context
-        for name, value in STEP_OPTIONS.items():
-            setattr(flags, name, value)
-        library = _Unfinished(target, function.__module__.partition(".")[0], attributes)
-        return compile_extra(typing, target, function, arguments, None, flags, {}, library)
-
-    class Typing(AbstractTemplate):
-        key = staticmethod(function)
-
-        def generic(self, arguments: tuple[Any, ...], _: Any) -> Any:
-            return translate(tuple(map(types.unliteral, arguments))).signature
-
-    @lower_builtin(function, types.VarArg(types.Any))
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        step = translate(signature.args)
-        context.add_linking_libs([step.library])
-        return context.call_internal(builder, step.fndesc, signature, arguments)
-
-    infer_global(function, types.Function(Typing))
+    _steps.append(function)
+    with suppress(Exception):  # its entry point will then fail to compile, and fall back
+        lean.register_step(function, attributes)
     return function
 
 
@@ -147,47 +54,46 @@ def by_reference(record: Record) -> Record:
     return record
 
 
-class _Reference(types.Type):
-    """The type of what `by_reference` returns. Fields read as they do in the tuple itself."""
+_steps.append(by_reference)
+with suppress(Exception):
+    lean.register_reference(by_reference)
 
-    def __init__(self, record: Any) -> None:
-        self.record = record
-        super().__init__(f"Reference({record.instance_class.__name__})")
+
+class entry_point:
+    """Compiles a function that Python's threads call, with its steps."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._compiled = function, None
+        with suppress(Exception):
+            self._compiled = lean.compile_entry(function)
 
     @property
-    def key(self) -> Any:
-        return self.record
+    def signatures(self) -> list[Any]:
+        """The types of arguments that it has been compiled for."""
+        return getattr(self._compiled, "signatures", [])
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Run the function, compiling it first if need be."""
+        if self._compiled is not None:
+            try:
+                return self._compiled(*arguments)
+            except Exception:
+                if self.signatures or self._compiled is self._function:  # the error is its own
+                    raise
+        logging.getLogger(__name__).warning(
+            "Numba %s is not as stratadid expects, so each run will compile the sampler again, "
+            "slowly. Install a version that stratadid's requirements allow.",
+            numba.__version__,
+        )
+        self._compiled = plain = _plain(self._function)
+        return plain(*arguments)
 
 
-@register_model(_Reference)
-class _Pointer(models.PrimitiveModel):
-    def __init__(self, manager: Any, reference: _Reference) -> None:
-        pointer = manager.lookup(reference.record).get_value_type().as_pointer()
-        super().__init__(manager, reference, pointer)
-
-
-@type_callable(by_reference)
-def _type_reference(_: Any) -> Any:
-    return lambda record: _Reference(record)
-
-
-@lower_builtin(by_reference, types.BaseNamedTuple)
-def _take_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return cgutils.alloca_once_value(builder, arguments[0])
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = _Reference
-
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
-        field = reference.record[reference.record.fields.index(name)]
-        return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
-
-
-@lower_getattr_generic(_Reference)
-def _read_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
-    index = reference.record.fields.index(name)
-    field = cgutils.gep_inbounds(builder, pointer, 0, index)
-    nested = isinstance(reference.record[index], types.BaseNamedTuple)
-    return field if nested else builder.load(field)
+@functools.cache
+def _plain(function: Callable[..., Any]) -> Any:
+    """Apply ``njit`` to a copy of a function, in which each step that it names is treated alike."""
+    scope = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        if any(scope.get(name) is step for step in _steps):
+            scope[name] = _plain(scope[name])
+    return numba.njit(FunctionType(function.__code__, scope), error_model="numpy", nogil=True)
