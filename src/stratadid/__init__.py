@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from stratadid.model.priors import TrainingPrior as TrainingPrior
     from stratadid.readers.read import read_panel as read_panel
 
+    __version__: str
+
 _HOMES = {
     "Comparison": "api.comparison",
     "Fit": "api.results",
@@ -41,10 +43,12 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -9,6 +9,10 @@ class PanelError(ValueError):
     """The data, or an option that describes it, cannot be analysed as given."""
 
 
+class Unavailable(PanelError, AttributeError):
+    """A result has no such attribute. `hasattr` and tab completion expect an `AttributeError`."""
+
+
 class StratadidWarning(UserWarning):
     """A result was produced, but something about it needs a look."""
 

@@ -44,12 +44,13 @@ def save(record: object, path: PathLike) -> None:
 
 
 def load(kind: type[Record], path: PathLike) -> Record:
-    """Read what `save` wrote from an object of type ``kind``.
+    """Read what `save` wrote from an object of type ``kind``, or of a subclass.
 
     A type whose fields changed in this format has ``upgraded(tree, decode)``, for older files.
     """
-    with _opened(kind.__name__, path) as (table, header):
-        content = header["content"]
+    kinds = {k.__name__: k for k in (kind, *kind.__subclasses__())}
+    with _opened(list(kinds), path) as (table, header):
+        kind, content = kinds[header["kind"]], header["content"]
         if header["format_version"] < FORMAT_VERSION and hasattr(kind, "upgraded"):
             content = kind.upgraded(content, partial(_decode, table=table))  # type: ignore[attr-defined]
         return _decode(kind, content, table)
@@ -64,7 +65,7 @@ def load_frames(*paths: PathLike) -> pd.DataFrame:
     """Read what `save_frame` wrote, and stack the files' rows."""
     frames = []
     for path in paths:
-        with _opened("frame", path) as (table, _):
+        with _opened(["frame"], path) as (table, _):
             frames.append(table.to_pandas(use_threads=False))
     return pd.concat(frames, ignore_index=True)
 
@@ -97,7 +98,7 @@ def _checksum(file: BinaryIO, stated: bytes) -> tuple[int, bytes]:
 
 
 @contextmanager
-def _opened(kind: str, path: PathLike) -> Iterator[tuple[pa.Table, Any]]:
+def _opened(kinds: list[str], path: PathLike) -> Iterator[tuple[pa.Table, Any]]:
     """Yield a file's table and header. Any failure to make sense of them is damage."""
     intact = False
     try:
@@ -119,8 +120,8 @@ def _opened(kind: str, path: PathLike) -> Iterator[tuple[pa.Table, Any]]:
             table = file.read(use_threads=False)
             if not intact and not _agrees_with_itself(file, table):
                 raise ValueError("the footer contradicts the contents")
-        if header["kind"] != kind:
-            raise PanelError(f"{path} holds a {header['kind']}, not a {kind}.")
+        if header["kind"] not in kinds:
+            raise PanelError(f"{path} holds a {header['kind']}, not a {kinds[0]}.")
         yield table, header
     except FileNotFoundError as error:
         raise PanelError(f"There is no file {path}.") from error

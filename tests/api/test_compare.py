@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 import stratadid as sd
+from stratadid.api.results import estimation_of
 from stratadid.effects.averaging import close_race_notes
 from stratadid.model.posterior import Evidence
 from synthetic import BY_SIZE, PLAIN, long_frame
@@ -21,7 +22,7 @@ def test_the_true_specification_wins():
     frame = long_frame([[150, 150], [80, 80]], [3], 5, effect=lambda g: 1.5 * g)
     frame["y"] += 0.4 * (frame["first"] > 0) * (frame["t"] - 2001)
     comparison = sd.compare(frame, **PLAIN, strata="g")
-    assert repr(comparison.best) == "<Fit: paper model, G = 2, prePT = 0>"
+    assert estimation_of(comparison.best).name == "G = 2, prePT = 0"
     assert comparison.table()["probability"].max() > 0.99
 
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
+from scipy import sparse
 
 from stratadid.arrays import Floats, Ints
 from stratadid.effects.estimands import Estimands, single_atts
@@ -122,25 +123,23 @@ class SplitEstimator(Effects):
     def _influence(self) -> Iterable[Piece]:
         return self._kept_pieces or self._pieces()
 
-    def _apply(self, estimands: Estimands, columns: Ints, values: Floats) -> Floats:
+    def _carried(
+        self, estimands: Estimands, changes: Iterable[tuple[Ints, Floats]]
+    ) -> Iterator[Floats]:
         """Carry changes in some ATTs and log sizes (rows, columns) through to the estimands."""
-        weights, atts = estimands.weights, self._estimates.atts
-        on_atts = columns < atts.size
-        changes = np.zeros((atts.size, len(values)))
-        changes[columns[on_atts]] = values.T[on_atts]
-        total = weights @ changes
-        if weights.nnz > weights.shape[0]:  # the sizes matter only to means of several ATTs
-            row = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
-            pull = weights.data * (atts.flat[weights.indices] - (weights @ atts.ravel())[row])
-            by_size = np.zeros((weights.shape[0], atts[..., 0].size))
-            np.add.at(by_size, (row, weights.indices // atts.shape[2]), pull)
-            total += by_size[:, columns[~on_atts] - atts.size] @ values.T[~on_atts]
-        return total.T
+        by_size = sparse.csr_array(estimands.by_size(self._estimates.atts))
+        gradient = sparse.hstack([estimands.weights, by_size], format="csc")
+        return ((gradient[:, columns] @ values.T).T for columns, values in changes)
 
     def _errors(self, estimands: Estimands) -> Floats:
         """Return the analytic standard errors."""
-        parts = (self._apply(estimands, *piece[1:]) for piece in self._influence())
+        parts = self._carried(estimands, (piece[1:] for piece in self._influence()))
         return np.sqrt(sum(np.square(part).sum(axis=0) for part in parts))
+
+    def covariance(self, estimands: Estimands) -> Floats:
+        """Return the analytic covariance matrix."""
+        parts = self._carried(estimands, (piece[1:] for piece in self._influence()))
+        return np.asarray(sum(part.T @ part for part in parts))
 
     @cached_property
     def _perturbations(self) -> Floats:
@@ -165,7 +164,7 @@ class SplitEstimator(Effects):
                 raise PanelError("A simultaneous band needs the bootstrap. Pass bootstrap=1000.")
             return normal_intervals(estimates, self._errors(estimands), level)
         draws = self._perturbations
-        deviations = self._apply(estimands, np.arange(draws.shape[1]), draws)
+        (deviations,) = self._carried(estimands, [(np.arange(draws.shape[1]), draws)])
         se = np.subtract(*np.quantile(deviations, [0.75, 0.25], axis=0)) / NORMAL_IQR
         least = sup_t_critical_value(deviations, se, level) if simultaneous else 0.0
         return normal_intervals(estimates, se, level, least)

@@ -1,9 +1,9 @@
 """`fit`, `compare` and `callaway_santanna`."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,8 +13,9 @@ from stratadid.analysis.estimation import Estimation, estimate, setting_of
 from stratadid.analysis.grid import stratifications
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.ranking import Ranking, prior_weights
+from stratadid.api.arguments import column_options, estimator
 from stratadid.api.comparison import Comparison
-from stratadid.api.feedback import announce, progress_bar, warn_of
+from stratadid.api.feedback import announce, progress_bar
 from stratadid.api.results import Fit, estimation_of
 from stratadid.api.shown import Shown
 from stratadid.errors import PanelError
@@ -26,125 +27,222 @@ from stratadid.panel.container import Panel
 from stratadid.panel.strata import stratify
 from stratadid.report.facts import BASELINE_FACTS, setting_facts
 from stratadid.seeds import Seed
+from stratadid.wording import Label
+
+Table: TypeAlias = pd.DataFrame | Any  # or a table of Polars or Arrow
 
 
+@estimator
 def fit(
-    data: pd.DataFrame,
+    data: Table,
     *,
+    outcome: str,
+    unit: str | Sequence[str] | None = None,
+    time: str,
+    first_treated: str | None = None,
+    treated: str | None = None,
+    strata: str | None = None,
     n_strata: int | None = None,
     cuts: Sequence[float] | None = None,
-    pre_pt: bool = False,
+    covariates: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    control: str = "never",
+    anticipation: int = 0,
+    cross_sections: bool = False,
+    baseline: str = "first_period",
+    reversals: str = "refuse",
+    never_treated: Label = None,
+    day_first: bool | None = None,
     model: str = DEFAULT,
-    prior: Prior | None = None,
     method: str | None = None,
+    pre_pt: bool = False,
+    prior: Prior | None = None,
     df: float | None = None,
     draws: int = Sampling.draws,
     chains: int = Sampling.chains,
     warmup: int = Sampling.warmup,
     seed: int = 1,
     progress: bool = False,
-    **columns: Any,
 ) -> Fit:
-    """Estimate effects by cohort, period and stratum from a long-format panel.
+    """Estimate the effect of a treatment in each cohort, period and stratum.
 
-    >>> fit(load_mpdta(), outcome="lemp", unit="countyreal", time="year",
-    ...     first_treated="first.treat", strata="lpop", n_strata=2, model="sandwich")
+    A cohort is the units that adopt the treatment in one period. Strata are groups of units whose
+    effects may differ. docs/reference.md says which options each model takes.
 
     Args:
-        outcome, unit, time: Column names. Several columns may identify a unit together.
-        first_treated: The column with each unit's adoption period. Or ``treated``, a 0/1 column.
-        strata: The column to stratify by: into ``n_strata`` quantiles, at ``cuts``, or with
-            neither into its categories.
-        model: "sandwich", which we recommend; "paper"; or "robust", with Student-t errors.
-            docs/reference.md says which of the next options each one takes.
-        covariates, method: Baseline columns, and how the sandwich adjusts trends for them: "dr",
-            "regression" or "ipw".
-        cluster, weights: The columns of groups that share shocks, and of sampling weights.
-        control: "never", "not_yet_treated" or "last_cohort".
-        anticipation: The periods before adoption in which units may already respond.
-        pre_pt: Impose parallel trends before adoption too.
-        prior: `TrainingPrior` (the default) or `FixedPrior` for the paper's model; for the others,
+        data: A pandas, Polars or Arrow table with a row for each unit and period.
+        outcome: The outcome's column.
+        unit: The column that identifies a unit, or several that do so together. With
+            ``cross_sections`` it is optional, and names the group that is treated together.
+        time: The period's column.
+        first_treated: The column with each unit's first treated period; empty or 0 for never.
+        treated: A 0/1 column, in place of ``first_treated``.
+        strata: The column to stratify by: into its categories, unless one of the next is given.
+        n_strata: The number of quantiles to divide it into.
+        cuts: The thresholds to divide it at.
+        covariates: Columns given which trends are parallel. "C(x)" makes dummies of x.
+        cluster: The column of groups that share shocks, such as states.
+        weights: The column of sampling weights.
+        control: The controls: "never" treated, "not_yet_treated", or the "last_cohort".
+        anticipation: The number of periods before adoption in which units may already respond.
+        cross_sections: Each period has different people.
+        baseline: Take covariates and weights from a unit's "first_period", or from each
+            comparison's "base_period", the earlier of its two.
+        reversals: If ``treated`` switches off, "refuse" the data or "censor" the unit from then.
+        never_treated: The value of ``first_treated`` that means never, if it is another.
+        day_first: Whether the date 01/02 is 1 February.
+        model: "sandwich", which we recommend; the "paper"'s; or "robust", with Student-t errors.
+        method: How covariates adjust trends: "dr" (doubly robust), "regression" or "ipw".
+        pre_pt: Take trends to be parallel before adoption too, and learn from those periods.
+        prior: `TrainingPrior` (the default) or `FixedPrior` for the paper's model. For the others,
             `HierarchicalPrior` in place of a flat one.
         df: The robust model's degrees of freedom, which are estimated by default.
-        never_treated, day_first: See docs/inputs.md.
-        draws: Kept from all ``chains`` together, after ``warmup`` sweeps of each.
+        draws: The number of posterior draws to keep, from all chains together.
+        chains: The number of Markov chains.
+        warmup: The sweeps to discard at the start of each chain.
+        seed: The seed of all randomness.
         progress: Show a bar during long runs.
+
+    Returns:
+        A `Fit`. Print it, or start with its `aggregate` and `plot`.
 
     Raises:
         PanelError: For bad input, naming the cause and the remedy.
+
+    Examples:
+        >>> import stratadid as sd
+        >>> fit = sd.fit(sd.load_mpdta(), outcome="lemp", unit="countyreal", time="year",
+        ...     first_treated="first.treat", strata="lpop", n_strata=2, model="sandwich")
+        >>> fit.aggregate("overall")[["stratum", "mean", "units"]].round(3)
+          stratum   mean  units
+        0       1 -0.053     80
+        1       2 -0.034    111
+        2     all -0.042    191
     """
+    columns = column_options(locals())
     spec = Specification(model, pre_pt, prior, df, Sampling(draws, chains, warmup), seed, method)
-    panel = stratify(panel_for(model, data, columns, option_names(fit)), n_strata, cuts)
-    (estimation,) = fit_grid([panel], [spec], progress)
-    warn_of(estimation.notes)
-    return Fit(estimation)
+    panel = stratify(panel_for(model, data, columns), n_strata, cuts)
+    return Fit(*fit_grid([panel], [spec], progress))
 
 
+@estimator
 def compare(
-    data: pd.DataFrame | Sequence[Fit],
+    data: Table | Sequence[Fit],
     *,
+    outcome: str | None = None,
+    unit: str | Sequence[str] | None = None,
+    time: str | None = None,
+    first_treated: str | None = None,
+    treated: str | None = None,
+    strata: str | None = None,
     n_strata: int | Sequence[int] | None = None,
     cuts: Sequence[float] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    control: str = "never",
+    anticipation: int = 0,
+    cross_sections: bool = False,
+    baseline: str = "first_period",
+    reversals: str = "refuse",
+    never_treated: Label = None,
+    day_first: bool | None = None,
+    model: str = DEFAULT,
     pre_pt: bool | Sequence[bool] = (False, True),
     model_prior: Sequence[float] | None = None,
-    model: str = DEFAULT,
     prior: TrainingPrior | FixedPrior | None = None,
     draws: int = Sampling.draws,
     chains: int = Sampling.chains,
     warmup: int = Sampling.warmup,
     seed: int = 1,
     progress: bool = False,
-    **columns: Any,
 ) -> Comparison:
     """Fit a grid of specifications on one training split, and weigh them by marginal likelihood.
 
-    The arguments are those of `fit`, but ``n_strata`` and ``pre_pt`` take lists. Strata from cuts
-    or categories are compared with no strata. ``model_prior`` gives each specification's prior
-    weight, in the order of `Comparison.table`.
+    Only the paper's model has a marginal likelihood. The other arguments are those of `fit`.
 
-    In place of a panel, ``data`` may be a list of fits, if they share an estimation sample.
+    Args:
+        data: A table as for `fit`, or a list of fits that share an estimation sample.
+        n_strata: The numbers of quantiles to compare. Strata from cuts or categories are compared
+            with no strata.
+        pre_pt: The values to compare.
+        model_prior: Each specification's prior weight, in the order of `Comparison.table`.
+
+    Returns:
+        A `Comparison`, with a `table` of probabilities, the `best` fit and their `average`.
+
+    Examples:
+        >>> import stratadid as sd
+        >>> grid = sd.compare(sd.load_mpdta(), outcome="lemp", unit="countyreal", time="year",
+        ...     first_treated="first.treat", strata="lpop", n_strata=[1, 2])
+        >>> grid.table()[["n_strata", "pre_pt"]].to_numpy().tolist()
+        [[1, False], [1, True], [2, False], [2, True]]
     """
+    arguments = dict(locals())
     if isinstance(data, list | tuple) and data and all(isinstance(item, Fit) for item in data):
-        _refuse_fitting_options(locals())
-        ranking = Ranking(tuple(map(estimation_of, data)), prior_weights(model_prior, len(data)))
-    else:
-        model_named(model).check_evidence()
-        spec = Specification(model, False, prior, None, Sampling(draws, chains, warmup), seed)
-        panel = panel_for(model, data, columns, option_names(compare))
-        ranking = rank(panel, spec, n_strata, cuts, pre_pt, model_prior, progress)
-    comparison = Comparison(ranking)
-    warn_of(comparison.notes)
-    return comparison
+        for name, item in inspect.signature(compare).parameters.items():
+            if name not in ("data", "model_prior") and arguments[name] != item.default:
+                raise PanelError(f"{name}= does not apply to fits that are already made.")
+        fits = tuple(map(estimation_of, data))
+        return Comparison(Ranking(fits, prior_weights(model_prior, len(fits))))
+    model_named(model).check_evidence()
+    spec = Specification(model, False, prior, None, Sampling(draws, chains, warmup), seed)
+    panel = panel_for(model, data, column_options(arguments))
+    return Comparison(rank(panel, spec, n_strata, cuts, pre_pt, model_prior, progress))
 
 
+@estimator
 def callaway_santanna(
-    data: pd.DataFrame,
+    data: Table,
     *,
+    outcome: str,
+    unit: str | Sequence[str] | None = None,
+    time: str,
+    first_treated: str | None = None,
+    treated: str | None = None,
+    strata: str | None = None,
     n_strata: int | None = None,
     cuts: Sequence[float] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    control: str = "never",
+    anticipation: int = 0,
+    cross_sections: bool = False,
+    baseline: str = "first_period",
+    reversals: str = "refuse",
+    never_treated: Label = None,
+    day_first: bool | None = None,
     method: str = "dr",
     bootstrap: int = 0,
     seed: int = 1,
-    **columns: Any,
 ) -> Shown:
     """Apply Callaway and Sant'Anna (2021) in each stratum or, with no strata, to all units.
 
-    Effects are measured from the last period before any response. ``method`` adjusts trends for
-    ``covariates``. Standard errors are analytic, or come from ``bootstrap`` multiplier draws, by
-    ``cluster`` if it is given. The other arguments are those of `fit`.
+    Effects are measured from the last period before any response. The other arguments are those
+    of `fit`.
+
+    Args:
+        method: How to adjust for covariates: "dr" (doubly robust), "regression" or "ipw".
+        bootstrap: The number of multiplier draws, or 0 for analytic standard errors.
+
+    Returns:
+        Estimates with `att`, `aggregate`, `contrast`, `pre_trend_check`, `vcov`, `plot` and
+        `summary`. Their column sd is a standard error, by ``cluster`` if that is given.
+
+    Examples:
+        >>> import stratadid as sd
+        >>> cs = sd.callaway_santanna(sd.load_mpdta(), outcome="lemp", unit="countyreal",
+        ...     time="year", first_treated="first.treat", covariates="lpop")
+        >>> cs.aggregate("overall", over="event")[["mean", "sd"]].round(4)
+             mean     sd
+        0 -0.0804  0.019
     """
-    panel = panel_for(None, data, columns, option_names(callaway_santanna))
-    panel = stratify(panel, n_strata, cuts)
+    panel = stratify(panel_for(None, data, column_options(locals())), n_strata, cuts)
     found = SplitEstimator(panel, bootstrap, Seed(seed), method)
     about = [*BASELINE_FACTS, *setting_facts(setting_of(panel), panel.layout, method)]
-    estimates = Shown(found, "Callaway-Sant'Anna", found.notes(), about)
-    warn_of(estimates.notes)
-    return estimates
-
-
-def option_names(function: Callable[..., object]) -> Iterable[str]:
-    """Yield a function's own options, looking them up only if a misspelling calls for it."""
-    yield from inspect.signature(function).parameters
+    return Shown(found, "Callaway-Sant'Anna", found.notes(), about)
 
 
 def rank(
@@ -189,10 +287,3 @@ def _listed(option: str, value: Any) -> list[Any]:
 def _distinct(panels: Sequence[Panel]) -> list[Panel]:
     """Keep one of any stratifications that ties have made the same, with the later one's notes."""
     return list({panel.stratum.tobytes(): panel for panel in panels}.values())
-
-
-def _refuse_fitting_options(arguments: dict[str, Any]) -> None:
-    defaults = {name: item.default for name, item in inspect.signature(compare).parameters.items()}
-    ignored = defaults.keys() - {"data", "model_prior", "columns"}
-    for name in [*arguments["columns"], *sorted(k for k in ignored if arguments[k] != defaults[k])]:
-        raise PanelError(f"{name}= does not apply to fits that are already made.")

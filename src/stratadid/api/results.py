@@ -2,36 +2,128 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
 from stratadid import records
+from stratadid.analysis.difference import difference_of
 from stratadid.analysis.drift import drift_of
 from stratadid.analysis.estimation import Estimation
 from stratadid.api.feedback import warn_of
-from stratadid.api.shown import Drawn
+from stratadid.api.shown import Drawn, ScopeOptions
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.shrinkage.variation import variation
 from stratadid.effects.trends.sensitivity import BOUNDS, sensitivity
-from stratadid.errors import PanelError
+from stratadid.errors import PanelError, Unavailable
 from stratadid.files import PathLike
 from stratadid.model.posterior import Evidence
 from stratadid.report import summary
 from stratadid.report.facts import fit_facts, model_facts
+from stratadid.scope import Scope
+from stratadid.wording import Label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataTree
 
 
-class Fit(Drawn):
-    """The posterior of one specification. Get one from `fit` or `load_fit`."""
+class Analysed(Drawn):
+    """A posterior whose gaps before adoption can say what would follow from a pre-trend."""
 
     def __init__(self, estimation: Estimation) -> None:
         title = estimation.specification.declared.title + ", hierarchical" * bool(estimation.shrunk)
         super().__init__(estimation.effects, title, estimation.notes, model_facts(estimation))
         self._estimation = estimation
+
+    def with_drift(self) -> Drawn:
+        """Return the effects net of the drift from their controls that the pre-periods predict."""
+        effects, notes = drift_of(self._estimation)
+        warn_of(notes)
+        about = [("Model", f"{self._estimation.specification.model}, with drift")]
+        return Drawn(effects, "With drift", notes, about)
+
+    def sensitivity(
+        self,
+        kind: str = "overall",
+        bounds: Sequence[float] = BOUNDS,
+        *,
+        window: Sequence[int] | None = None,
+        balanced: bool = False,
+        over: str | None = None,
+        population: bool = False,
+        level: float = LEVEL,
+    ) -> pd.DataFrame:
+        """Widen an aggregate's intervals to allow for trends that are not parallel.
+
+        Args:
+            kind, balanced, over, population, level: As in `aggregate`.
+            bounds: Each change in the gap to the controls after adoption may be up to this many
+                times the largest change before it.
+            window: The event times to use: from 0 on for the effects, and before 0 for the earlier
+                changes. If it starts at 0 or later, all earlier changes count.
+
+        Returns:
+            For each row of the aggregate and each bound: bound, lower, upper, and breakdown, the
+            smallest bound at which the interval reaches zero.
+        """
+        scope = Scope(window, balanced, over, population)
+        return sensitivity(self._effects, kind, bounds, level, scope)
+
+    def plot_sensitivity(
+        self,
+        kind: str = "overall",
+        bounds: Sequence[float] = BOUNDS,
+        *,
+        level: float = LEVEL,
+        **scope: Unpack[ScopeOptions],
+    ) -> "Figure":
+        """Plot `sensitivity`, which takes the same arguments."""
+        from stratadid.report.sensitivity import sensitivity_plot  # Matplotlib is slow to import
+
+        bounded = self.sensitivity(kind, bounds, level=level, **scope)
+        return sensitivity_plot(self._effects, bounded, kind, level)
+
+    def summary(self) -> str:
+        """Return the data, the model, the main effects and every note, as text to print."""
+        fit = self._estimation
+        return summary.summary_text(fit_facts(fit), summary.fit_tables(fit), self.notes)
+
+
+class Fit(Analysed):
+    """The posterior of one specification. Get one from `fit` or `load_fit`.
+
+    Examples:
+        >>> import stratadid as sd
+        >>> fit = sd.fit(sd.load_mpdta(), outcome="lemp", unit="countyreal", time="year",
+        ...     first_treated="first.treat", strata="lpop", n_strata=2, model="sandwich")
+        >>> event = fit.aggregate("event", window=(-1, 1), balanced=True).query("stratum == 'all'")
+        >>> event[["event_time", "units", "cohorts"]].to_numpy().tolist()
+        [[-1, 60, 2], [0, 60, 2], [1, 60, 2]]
+        >>> fit.aggregate_draws("overall").shape  # each stratum, and both together
+        (4000, 3)
+        >>> fit.difference(1, 2).pre_trend_check(window=(-3, -1)).dimension
+        4
+    """
+
+    def difference(self, a: Label, b: Label) -> Analysed:
+        """Take the triple difference: the effects in stratum ``a`` less those in stratum ``b``.
+
+        It needs no parallel trends within a stratum, but only that both depart from them alike.
+
+        Args:
+            a, b: Strata, as `att` labels them, such as the eligible and the others.
+
+        Returns:
+            Effects with `att`, `aggregate`, `plot`, `pre_trend_check`, `with_drift`, `sensitivity`
+            and `summary`. Their aggregates are those of `contrast`.
+
+        Raises:
+            PanelError: If covariates adjusted the trends.
+        """
+        difference = Analysed(difference_of(self._estimation, a, b))
+        warn_of(note for note in difference.notes if note not in self.notes)
+        return difference
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -44,7 +136,10 @@ class Fit(Drawn):
         return self._evidence().se
 
     def diagnostics(self, *, pre_periods: bool = False) -> pd.DataFrame:
-        """Return r_hat, ess_bulk, ess_tail and mcse_mean for each row of ``att()``."""
+        """Return r_hat, ess_bulk, ess_tail and mcse_mean for each row of ``att()``.
+
+        Without Markov chains the first three are blank, and an exact mean has no error.
+        """
         fit = self._estimation
         return (fit.all_diagnostics if pre_periods else fit.diagnostics).copy()
 
@@ -57,37 +152,6 @@ class Fit(Drawn):
             )
         return variation(self._effects, level)
 
-    def with_drift(self) -> Drawn:
-        """Return the effects net of the drift from their controls that the pre-periods predict."""
-        effects, notes = drift_of(self._estimation)
-        warn_of(notes)
-        about = [("Model", f"{self._estimation.specification.model}, with drift")]
-        return Drawn(effects, "With drift", notes, about)
-
-    def sensitivity(
-        self, kind: str = "overall", bounds: Sequence[float] = BOUNDS, *, level: float = LEVEL
-    ) -> pd.DataFrame:
-        """Return the rows of ``aggregate(kind)`` at each bound: bound, lower, upper, breakdown.
-
-        Each change in the gap to the controls after adoption may be up to ``bound`` times the
-        largest before it. ``breakdown`` is the smallest bound at which the interval reaches zero.
-        """
-        return sensitivity(self._effects, kind, bounds, level)
-
-    def plot_sensitivity(
-        self, kind: str = "overall", bounds: Sequence[float] = BOUNDS, *, level: float = LEVEL
-    ) -> "Figure":
-        """Plot `sensitivity`."""
-        from stratadid.report.sensitivity import sensitivity_plot  # Matplotlib is slow to import
-
-        bounded = self.sensitivity(kind, bounds, level=level)
-        return sensitivity_plot(self._effects, bounded, kind, level)
-
-    def summary(self) -> str:
-        """Return the data, the model, the main effects and every note, as text to print."""
-        fit = self._estimation
-        return summary.summary_text(fit_facts(fit), summary.fit_tables(fit), self.notes)
-
     def to_arviz(self) -> "DataTree":
         """Return the ATTs and all parameters, by chain and draw, as ArviZ takes them."""
         from stratadid.report.arviz import to_datatree  # xarray is slow to import
@@ -98,13 +162,10 @@ class Fit(Drawn):
         """Write the whole fit to one Parquet file, which `load_fit` reads."""
         records.save(self._estimation, path)
 
-    def __repr__(self) -> str:
-        return f"<Fit: {self._estimation.specification.model} model, {self._estimation.name}>"
-
     def _evidence(self) -> Evidence:
         self._estimation.specification.declared.check_evidence()
         if self._estimation.evidence is None:
-            raise PanelError(
+            raise Unavailable(
                 "Each pooled split has a marginal likelihood of its own. compare() weighs "
                 "specifications split by split."
             )

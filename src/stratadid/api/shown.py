@@ -1,28 +1,40 @@
 """What every estimate offers, and what every posterior adds to that."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import pandas as pd
 
+from stratadid.api.plugin import Tabulated
 from stratadid.arrays import Floats
-from stratadid.effects.estimands import aggregates, single_atts
+from stratadid.effects.estimands import AGGREGATES, Estimands, aggregates, contrasts, single_atts
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.pre_trends import PreTrendCheck, pre_trend_check
 from stratadid.effects.results import Effects, PosteriorEffects
+from stratadid.effects.wald import wald_check
 from stratadid.errors import PanelError, check_choice
 from stratadid.files import PathLike, write_text
 from stratadid.notes import Note
 from stratadid.report import summary
 from stratadid.report.facts import Facts, design_facts
 from stratadid.report.table import Table
+from stratadid.scope import Scope
 from stratadid.wording import Label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Shown:
+class ScopeOptions(TypedDict, total=False):
+    """The options of `Shown.aggregate` that choose and weight its ATTs."""
+
+    window: Sequence[int] | None
+    balanced: bool
+    over: str | None
+    population: bool
+
+
+class Shown(Tabulated):
     """An estimate of the effects, as users hold it. The work is done by the `Effects` inside."""
 
     def __init__(
@@ -35,30 +47,109 @@ class Shown:
     def att(
         self, *, pre_periods: bool = False, level: float = LEVEL, simultaneous: bool = False
     ) -> pd.DataFrame:
-        """Return cohort, period, stratum, mean, sd, lower and upper for each ATT.
+        """List the average effect on the treated (ATT) in each cohort, period and stratum.
 
-        ``pre_periods`` adds the pseudo-ATTs before adoption. With ``simultaneous``, the intervals
-        form a band that holds for all rows at once.
+        Args:
+            pre_periods: Add the pseudo-ATTs: the same comparisons, before adoption.
+            level: The probability of each interval.
+            simultaneous: Widen the intervals to a band that holds for all rows at once.
+
+        Returns:
+            The columns cohort, period, stratum, mean, sd, lower and upper.
         """
-        return self._effects.table(
-            single_atts(self._effects.design, pre_periods), level, simultaneous
-        )
+        return self._effects.table(self._estimands("att", pre_periods), level, simultaneous)
 
     def aggregate(
         self,
         kind: str = "overall",
         *,
-        pre_periods: bool = False,
+        window: Sequence[int] | None = None,
+        balanced: bool = False,
+        over: str | None = None,
+        population: bool = False,
+        pre_periods: bool | None = None,
         level: float = LEVEL,
         simultaneous: bool = False,
     ) -> pd.DataFrame:
-        """Average the ATTs "overall", or by "event" time, "cohort" or "calendar" period.
+        """Average the ATTs, each weighted by its cell's size, in each stratum and in "all".
 
-        Each ATT is weighted by its cell's size in the full sample. There are rows for each
-        stratum and, if there are several, rows with stratum "all" that pool them.
+        Args:
+            kind: "overall", or by "event" time, "cohort" or "calendar" period.
+            window: The first and last event time to use, such as (-4, 3). Adoption is at 0.
+            balanced: Keep only the cohorts that are seen throughout the window.
+            over: Make the overall effect the mean of the rows by "event" time or by "calendar"
+                period, or of those by "cohort", weighted by size.
+            population: Give intervals for the effect in the population that the units were drawn
+                from. By default a posterior's are for the effect on the treated units in the data.
+            pre_periods: Whether an event study has rows before adoption. By default it has them
+                only if the window starts before 0.
+            level, simultaneous: As in `att`.
+
+        Returns:
+            Each row's labels; its mean, sd, lower and upper; the treated units and cohorts behind
+            it; and lost_atts, the ATTs that it would hold but the data cannot give. In an event
+            study, mix_changed marks a row with other cohorts than the next one nearer to adoption.
         """
-        estimands = aggregates(self._effects.design, kind, pre_periods)
+        scope = Scope(window, balanced, over, population)
+        estimands = aggregates(self._effects.design, kind, pre_periods, scope)
         return self._effects.table(estimands, level, simultaneous)
+
+    def contrast(
+        self,
+        a: Label,
+        b: Label,
+        kind: str | None = None,
+        *,
+        window: Sequence[int] | None = None,
+        balanced: bool = False,
+        over: str | None = None,
+        population: bool = False,
+        level: float = LEVEL,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Subtract the effect in stratum ``b`` from that in stratum ``a``.
+
+        Args:
+            a, b: Strata, as `att` labels them.
+            kind: None for each cohort and period, or a kind of `aggregate`. Both strata then have
+                the same weights, so that their mix of cohorts makes no difference.
+            window, balanced, over, population, level, simultaneous: As in `aggregate`.
+
+        Returns:
+            The columns of `aggregate` and, for a posterior, prob_positive and prob_negative.
+        """
+        scope = Scope(window, balanced, over, population)
+        estimands = contrasts(self._effects.design, a, b, kind, scope)
+        return self._effects.table(estimands, level, simultaneous)
+
+    def vcov(
+        self, kind: str = "att", *, pre_periods: bool | None = None, **scope: Unpack[ScopeOptions]
+    ) -> pd.DataFrame:
+        """Return the covariance of the rows of `att` or of ``aggregate(kind)``, labelled."""
+        estimands = self._estimands(kind, pre_periods, **scope)
+        labels = pd.MultiIndex.from_frame(estimands.rows)
+        return pd.DataFrame(self._effects.covariance(estimands), labels, labels)
+
+    def pre_trend_check(self, *, window: Sequence[int] | None = None) -> PreTrendCheck:
+        """Test that the pseudo-ATTs, the gaps to the controls before adoption, are all zero.
+
+        Args:
+            window: The first and last event time to test, such as (-8, -1).
+
+        Returns:
+            The tail_probability, which is small if there is a pre-trend; the distance of zero
+            from the estimates; and the dimension, the number of pseudo-ATTs.
+        """
+        check: Any = pre_trend_check if isinstance(self._effects, PosteriorEffects) else wald_check
+        return check(self._effects, window)
+
+    def _estimands(self, kind: str, pre_periods: bool | None, **scope: Any) -> Estimands:
+        check_choice("kind", kind, ("att", *AGGREGATES))
+        if kind != "att":
+            return aggregates(self._effects.design, kind, pre_periods, Scope(**scope))
+        for name in scope:
+            raise PanelError(f"{name}= applies to an aggregate, such as kind='event'.")
+        return single_atts(self._effects.design, bool(pre_periods))
 
     def summary(self) -> str:
         """Return the data, the model, the main effects and every note, as text to print."""
@@ -122,25 +213,15 @@ class Drawn(Shown):
         """Return an array (draws, rows of ``att()``)."""
         return self._effects.att_draws(pre_periods=pre_periods)
 
-    def contrast(
+    def aggregate_draws(
         self,
-        a: Label,
-        b: Label,
-        kind: str | None = None,
+        kind: str = "overall",
         *,
-        level: float = LEVEL,
-        simultaneous: bool = False,
-    ) -> pd.DataFrame:
-        """Return the effect in stratum ``a`` less that in ``b``, and the probability of each sign.
-
-        There is a row for each cohort and period. With ``kind`` they are averaged as in
-        `aggregate`, but with the same weights in both strata.
-        """
-        return self._effects.contrast(a, b, kind, level, simultaneous)
-
-    def pre_trend_check(self, *, window: Sequence[int] | None = None) -> PreTrendCheck:
-        """Return the ``tail_probability`` of zero among the pseudo-ATTs, which are never shrunk."""
-        return pre_trend_check(self._effects, window)
+        pre_periods: bool | None = None,
+        **scope: Unpack[ScopeOptions],
+    ) -> Floats:
+        """Return an array (draws, rows of ``aggregate(kind, ...)``)."""
+        return self._effects.evaluate(self._estimands(kind, pre_periods, **scope))
 
     def _tables(self) -> list[Table]:
         return summary.headline_tables(self._effects)

@@ -1,5 +1,6 @@
 """The commands, and how their errors are shown."""
 
+import gc
 import io
 import os
 import re
@@ -101,8 +102,11 @@ def placebo(**given: Any) -> None:
 
 
 def _run(command: str, given: dict[str, Any]) -> None:
+    gc.disable()  # importing leaves little garbage, and looking for it takes a tenth of a run
     from stratadid.cli import actions
 
+    gc.freeze()
+    gc.enable()
     chosen = {name: value for name, value in given.items() if value is not None}
     print(actions.run(command, chosen))
 

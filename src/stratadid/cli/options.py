@@ -42,7 +42,8 @@ def declared(options: Mapping[str, Declared]) -> Decorator:
 def _flag(name: str, schema: Schema, help: str, required: bool) -> Decorator:
     flag, kind = "--" + name.replace("_", "-"), str(schema.get("type"))
     if "items" in schema:
-        return listed(flag, click.STRING, schema["items"]["title"], help, required=required)
+        each = click.INT if schema["items"].get("type") == "integer" else click.STRING
+        return listed(flag, each, schema["items"]["title"], help, required=required)
     if kind == "boolean":
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=help)
     scalar = {"integer": int, "number": float}.get(kind, str)

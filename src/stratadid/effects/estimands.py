@@ -4,16 +4,19 @@ Each is a weighted sum of entries of the ATT array, so one set of weights serves
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.errors import PanelError, check_choice, is_whole, suggestion
-from stratadid.model.design import Design
+from stratadid.errors import PanelError, check_choice, suggestion
+from stratadid.model.design import Design, treated_periods
 from stratadid.panel.container import Layout
+from stratadid.scope import EVERYTHING, Scope, check_window
 from stratadid.wording import Label
 
 # For each kind of aggregate, the columns that tell its rows apart.
@@ -24,14 +27,46 @@ AGGREGATES = {
     "calendar": ("period",),
 }
 SINGLE = ("cohort", "period")
+COUNTS = ["units", "cohorts", "lost_atts"]
+
+
+class Mean(NamedTuple):
+    """One round of averaging, from terms to rows."""
+
+    weights: sparse.csr_array  # (rows, terms)
+    shares: sparse.csr_array  # (terms, S * G) each cell's part in the size that weights a term
 
 
 @dataclass(frozen=True)
 class Estimands:
-    """Labelled linear functions of the flattened ATT array."""
+    """Labelled linear functions of the flattened ATT array: some terms, averaged in rounds."""
 
     rows: pd.DataFrame
-    weights: sparse.csr_array  # (rows, S * G * T)
+    terms: sparse.csr_array  # (terms, S * G * T) an ATT, or the difference of two
+    means: tuple[Mean, ...] = ()
+    counts: pd.DataFrame | None = None  # what stands behind each row
+    population: bool = False  # whether the units and the cells' sizes count as sampled
+
+    @cached_property
+    def weights(self) -> sparse.csr_array:
+        """(rows, S * G * T) the weight of each ATT."""
+        weights = self.terms
+        for mean in self.means:
+            weights = mean.weights @ weights
+        return weights.sorted_indices()
+
+    def by_size(self, atts: Floats) -> Floats:
+        """(rows, S * G) the derivative of each estimand in the log of each treated cell's size.
+
+        A term's size moves its mean by its weight times its distance from that mean.
+        """
+        values = self.terms @ atts.ravel()
+        derivative = sparse.csr_array((len(values), atts[..., 0].size))
+        for weights, shares in self.means:
+            means = weights @ values
+            moved = (weights * values - weights * means[:, None]) @ shares
+            values, derivative = means, weights @ derivative + moved
+        return derivative.toarray()
 
 
 def pooled_label(layout: Layout) -> str:
@@ -41,12 +76,7 @@ def pooled_label(layout: Layout) -> str:
 
 def in_window(layout: Layout, window: Sequence[int] | None) -> Bools:
     """(S, 1, T) whether each event time lies in a window, whose ends count as inside it."""
-    if window is not None and not (
-        np.shape(window) == (2,) and all(map(is_whole, window)) and window[0] <= window[1]
-    ):
-        raise PanelError(
-            f"window= takes a first and a last event time, as (-4, 3) does, not {window!r}."
-        )
+    check_window(window)
     first, last = (-np.inf, np.inf) if window is None else window
     event_time = np.arange(len(layout.periods)) - np.array(layout.starts)[:, None, None]
     return (first <= event_time) & (event_time <= last)
@@ -55,35 +85,29 @@ def in_window(layout: Layout, window: Sequence[int] | None) -> Bools:
 def single_atts(design: Design, pre_periods: bool) -> Estimands:
     """Return each ATT(s, t; g) on its own."""
     entries = design.entries(pre_periods)
-    count = entries.shape[1]
-    flat = np.ravel_multi_index(tuple(entries), design.layout.shape)
-    weights = sparse.csr_array(
-        (np.ones(count), flat, np.arange(count + 1)), shape=(count, design.estimable.size)
-    )
     rows = _labels(design.layout, entries, SINGLE)
-    return Estimands(
-        pd.DataFrame(rows | {"stratum": _take(design.layout.strata, entries[1])}), weights
-    )
+    rows["stratum"] = _take(design.layout.strata, entries[1])
+    return Estimands(pd.DataFrame(rows), _picks(entries, design.layout.shape))
 
 
-def aggregates(design: Design, kind: str, pre_periods: bool) -> Estimands:
+def aggregates(
+    design: Design, kind: str, pre_periods: bool | None, scope: Scope = EVERYTHING
+) -> Estimands:
     """Return Callaway and Sant'Anna's (2021, section 3) averages, by stratum and then pooled."""
     check_choice("kind", kind, tuple(AGGREGATES))
-    _check_pre_periods(kind, pre_periods)
-    entries, layout = design.entries(pre_periods), design.layout
-    groups = [(label, entries[:, entries[1] == g]) for g, label in enumerate(layout.strata)]
-    if len(groups) > 1:
-        groups.append((pooled_label(layout), entries))
-    parts = [
-        (label, _weighted_means(design, members, design.masses[1:][*members[:2]], AGGREGATES[kind]))
-        for label, members in groups
-        if members.size
-    ]
-    rows = pd.concat([part.rows.assign(stratum=label) for label, part in parts], ignore_index=True)
-    return Estimands(rows, sparse.vstack([part.weights for _, part in parts], format="csr"))
+    labels, (wanted, given) = design.layout.strata, select(design, kind, pre_periods, scope)
+    entries = np.array(np.nonzero(wanted))
+    group = entries[1]
+    if len(labels) > 1:
+        entries, group = np.tile(entries, 2), np.append(group, np.full_like(group, len(labels)))
+        labels = (*labels, pooled_label(design.layout))
+    terms = _picks(entries, wanted.shape)
+    return _averages(design, terms, entries, given[*entries], group, kind, scope, "stratum", labels)
 
 
-def contrasts(design: Design, a: Label, b: Label, kind: str | None) -> Estimands:
+def contrasts(
+    design: Design, a: Label, b: Label, kind: str | None, scope: Scope = EVERYTHING
+) -> Estimands:
     """Return stratum ``a`` less stratum ``b`` in the cohorts and periods that both have.
 
     An aggregate weights both strata alike, by each cohort's size in the two together. Otherwise
@@ -91,36 +115,137 @@ def contrasts(design: Design, a: Label, b: Label, kind: str | None) -> Estimands
     """
     if kind is not None:
         check_choice("kind", kind, tuple(AGGREGATES))
+    pair = list(strata_to_contrast(design, a, b))
+    wanted, given = (x[:, pair[0]] & x[:, pair[1]] for x in select(design, kind, None, scope))
+    s, t = np.nonzero(wanted)
+    left, right = (np.array([s, np.full_like(s, g), t]) for g in pair)
+    terms = _picks(left, design.layout.shape) - _picks(right, design.layout.shape)
+    return _averages(
+        design, terms, left, given[s, t], 0 * s, kind, scope, "contrast", (f"{a} - {b}",)
+    )
+
+
+def strata_to_contrast(design: Design, a: Label, b: Label) -> tuple[int, int]:
+    """Return the positions of two strata, if they have an ATT in common."""
     first, second = (_position(design.layout, label) for label in (a, b))
     if first == second:
         raise PanelError(f"A contrast needs two different strata, but both are {a!r}.")
-    s, g, t = design.entries()
-    s, t = np.array([s, t])[:, (g == first) & design.estimable[s, second, t]]
-    if not len(s):
+    given = design.estimable & treated_periods(design.layout)
+    if not (given[:, first] & given[:, second]).any():
         raise PanelError(f"Strata {a!r} and {b!r} have no treated cohort in common to contrast.")
-    keys = SINGLE if kind is None else AGGREGATES[kind]
-    size = design.masses[s + 1, first] + design.masses[s + 1, second]
-    left, right = (
-        _weighted_means(design, np.array([s, np.full_like(s, g), t]), size, keys)
-        for g in (first, second)
-    )
-    return Estimands(left.rows.assign(contrast=f"{a} - {b}"), left.weights - right.weights)
+    return first, second
 
 
-def _weighted_means(
-    design: Design, entries: Ints, size: Floats, keys: tuple[str, ...]
+def select(
+    design: Design, kind: str | None, pre_periods: bool | None, scope: Scope
+) -> tuple[Bools, Bools]:
+    """(S, G, T) twice: the entries that an aggregate should hold, and those of them that it can.
+
+    With ``pre_periods=None``, an event study has periods before adoption if its window has any.
+    """
+    scope.check(kind)
+    if pre_periods and kind != "event":
+        raise PanelError(f"pre_periods= applies to the 'event' aggregate, not to {kind!r}.")
+    if pre_periods is None:
+        pre_periods = kind == "event" and scope.history is not None
+    inside = in_window(design.layout, scope.window) & (design.sizes[1:, :, None] > 0)
+    given = inside & design.estimable
+    if scope.balanced and scope.window is not None:
+        length = scope.window[1] - scope.window[0] + 1
+        inside, given = (x & (x.sum(axis=2, keepdims=True) == length) for x in (inside, given))
+    shown = treated_periods(design.layout) | bool(pre_periods)
+    return inside & shown, given & shown
+
+
+def _averages(
+    design: Design,
+    terms: sparse.csr_array,
+    entries: Ints,
+    given: Bools,
+    group: Ints,
+    kind: str | None,
+    scope: Scope,
+    column: str,
+    labels: tuple[Label, ...],
 ) -> Estimands:
-    """Average the entries that agree on ``keys``, in proportion to ``size``."""
-    codes, positions = np.zeros_like(entries[0]), _positions(design.layout, entries)
-    for key in keys:
-        codes = codes * len(design.layout.periods) + positions[key]
-    _, first, row = np.unique(codes, return_index=True, return_inverse=True)
-    flat = np.ravel_multi_index(tuple(entries), design.layout.shape)
-    weights = sparse.csr_array(
-        (size / np.bincount(row, size)[row], (row, flat)), shape=(len(first), design.estimable.size)
+    """Average the ``given`` terms of each group, which ``column`` names by ``labels``.
+
+    A term counts by the size of its cells. With ``over``, that gives the rows of another aggregate,
+    which are then averaged in turn: cohorts by their size, and event times or periods equally.
+    """
+    if not given.any():
+        raise PanelError(_nothing_left(design, scope))
+    layout, keys = design.layout, SINGLE if kind is None else AGGREGATES[kind]
+    codes = _codes(layout, entries, group, keys)
+    found, first, row = np.unique(codes[given], return_index=True, return_inverse=True)
+    absent = np.sort(codes[~given])
+    lost = absent.searchsorted(found, "right") - absent.searchsorted(found)
+    terms, entries, group = terms[np.flatnonzero(given)], entries[:, given], group[given]
+    masses, cell = design.masses[1:].ravel(), np.arange(terms.shape[1]) // len(layout.periods)
+    cells = abs(terms) @ _picks(cell[None], len(masses))  # (terms, S * G)
+    if scope.over is None:
+        means: tuple[Mean, ...] = (_mean(row, cells, masses),)
+    else:
+        codes = _codes(layout, entries, group, AGGREGATES[scope.over])
+        _, example, part = np.unique(codes, return_index=True, return_inverse=True)
+        inner = _mean(part, cells, masses)
+        cells = (inner.weights @ cells).sign()
+        means = inner, _mean(row[example], cells, masses if scope.over == "cohort" else None)
+    rows = _labels(layout, entries[:, first], keys) | {column: _take(labels, group[first])}
+    estimands = Estimands(pd.DataFrame(rows), terms, means, population=bool(scope.population))
+    return replace(estimands, counts=_counts(design, estimands, lost, group[first]))
+
+
+def _mean(row: Ints, cells: sparse.csr_array, masses: Floats | None) -> Mean:
+    """Average the terms of each ``row``: by the total mass of their ``cells``, or else equally."""
+    size = np.ones(len(row)) if masses is None else cells @ masses
+    weights = sparse.csr_array((size / np.bincount(row, size)[row], (row, np.arange(len(row)))))
+    shares = cells * (0 if masses is None else masses) / size[:, None]
+    return Mean(weights, sparse.csr_array(shares))
+
+
+def _counts(design: Design, estimands: Estimands, lost: Ints, group: Ints) -> pd.DataFrame:
+    """Count the treated units and cohorts in each row, and mark where an event study's change."""
+    (cohorts, strata, periods), used = design.layout.shape, estimands.weights.tocoo()
+    units = np.zeros((len(lost), cohorts * strata), dtype=np.int64)
+    np.maximum.at(units, (used.row, used.col // periods), design.counts.flat[used.col])
+    present = units.reshape(-1, cohorts, strata).any(axis=2)
+    counts = pd.DataFrame(
+        np.transpose([units.sum(axis=1), present.sum(axis=1), lost]), None, COUNTS
     )
-    labels = _labels(design.layout, entries[:, first], keys)
-    return Estimands(pd.DataFrame(labels, index=range(len(first))), weights)
+    if "event_time" in estimands.rows:
+        step = np.sign(estimands.rows["event_time"].to_numpy())
+        nearer = np.clip(np.arange(len(lost)) - step, 0, len(lost) - 1)  # to adoption
+        differs = ((units > 0) != (units > 0)[nearer]).any(axis=1)
+        counts["mix_changed"] = differs & (group == group[nearer])
+    return counts
+
+
+def _nothing_left(design: Design, scope: Scope) -> str:
+    times = _positions(design.layout, design.entries(pre_periods=True))["event_time"]
+    if scope.window is None or not times.size:
+        return "There is no effect to average: no treated unit is compared with a control."
+    fault = "No cohort is seen at every" if scope.balanced else "There is no effect at any"
+    early = " Effects start at 0; only an event study goes further back." * (scope.window[1] < 0)
+    return (
+        f"{fault} event time from {scope.window[0]} to {scope.window[1]}. The event times in the "
+        f"data run from {times.min()} to {times.max()}.{early}"
+    )
+
+
+def _picks(positions: Ints, shape: int | tuple[int, ...]) -> sparse.csr_array:
+    """Return the matrix that takes the entries at ``positions`` out of a flattened array."""
+    flat = np.ravel_multi_index(tuple(positions), np.atleast_1d(shape).tolist())
+    parts = np.ones(len(flat)), flat, np.arange(len(flat) + 1)
+    return sparse.csr_array(parts, shape=(len(flat), int(np.prod(shape))))
+
+
+def _codes(layout: Layout, entries: Ints, group: Ints, keys: tuple[str, ...]) -> Ints:
+    """Number the entries so that those in one group that agree on ``keys`` agree, in order."""
+    codes, positions = group, _positions(layout, entries)
+    for key in keys:
+        codes = codes * 2 * len(layout.periods) + positions[key]  # event times can be negative
+    return codes
 
 
 def _positions(layout: Layout, entries: Ints) -> dict[str, Ints]:
@@ -153,8 +278,3 @@ def _position(layout: Layout, label: Label) -> int:
             + suggestion(label, layout.strata)
         )
     return layout.strata.index(label)
-
-
-def _check_pre_periods(kind: str, pre_periods: bool) -> None:
-    if pre_periods and kind != "event":
-        raise PanelError(f"pre_periods= applies to the 'event' aggregate, not to {kind!r}.")

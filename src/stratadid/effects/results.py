@@ -10,8 +10,10 @@ from stratadid.arrays import Floats
 from stratadid.effects.averaging import mix
 from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
 from stratadid.effects.intervals import LEVEL, Intervals, credible_intervals, pieces
+from stratadid.errors import PanelError
 from stratadid.model.design import Design
 from stratadid.model.posterior import Posterior, Traits
+from stratadid.scope import EVERYTHING, Scope
 from stratadid.wording import Label
 
 
@@ -25,19 +27,40 @@ class Effects(ABC):
         return self.table(single_atts(self.design, pre_periods), level)
 
     def aggregate(
-        self, kind: str = "overall", *, pre_periods: bool = False, level: float = LEVEL
+        self,
+        kind: str = "overall",
+        *,
+        pre_periods: bool | None = None,
+        level: float = LEVEL,
+        scope: Scope = EVERYTHING,
     ) -> pd.DataFrame:
         """Return the rows of `aggregates`."""
-        return self.table(aggregates(self.design, kind, pre_periods), level)
+        return self.table(aggregates(self.design, kind, pre_periods, scope), level)
+
+    def contrast(
+        self, a: Label, b: Label, kind: str | None, level: float = LEVEL, scope: Scope = EVERYTHING
+    ) -> pd.DataFrame:
+        """Return the rows of `contrasts`."""
+        return self.table(contrasts(self.design, a, b, kind, scope), level)
 
     def table(self, estimands: Estimands, level: float, simultaneous: bool = False) -> pd.DataFrame:
-        """Return the estimands' labels beside their intervals."""
-        intervals = self.intervals(estimands, level, simultaneous)
-        return pd.concat([estimands.rows, pd.DataFrame(intervals._asdict())], axis=1)
+        """Return the estimands' labels, their intervals, and what stands behind them."""
+        columns = self.intervals(estimands, level, simultaneous)._asdict()
+        if "contrast" in estimands.rows:
+            columns |= self.signs(estimands)
+        return pd.concat([estimands.rows, pd.DataFrame(columns), estimands.counts], axis=1)
+
+    def signs(self, estimands: Estimands) -> dict[str, Floats]:
+        """Return the probability of each sign, which only a posterior has."""
+        return {}
 
     @abstractmethod
     def intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
         """Return each estimand's mean, SD and interval."""
+
+    @abstractmethod
+    def covariance(self, estimands: Estimands) -> Floats:
+        """Return the estimands' covariance matrix."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +76,22 @@ class PosteriorEffects(Effects):
         """Return an array (draws, rows of ``att()``)."""
         return self.draws[:, *self.design.entries(pre_periods)]
 
-    def contrast(
-        self, a: Label, b: Label, kind: str | None, level: float = LEVEL, simultaneous: bool = False
-    ) -> pd.DataFrame:
-        """Return the rows of `contrasts`, with the probability of each sign."""
-        estimands = contrasts(self.design, a, b, kind)
-        draws = self.evaluate(estimands)
-        return self.table(estimands, level, simultaneous).assign(
-            prob_positive=(draws > 0).mean(axis=0), prob_negative=(draws < 0).mean(axis=0)
-        )
+    def signs(self, estimands: Estimands) -> dict[str, Floats]:
+        """Return the share of draws on each side of zero."""
+        sides = np.sign(self.evaluate(estimands))
+        return {
+            "prob_positive": (sides > 0).mean(axis=0),
+            "prob_negative": (sides < 0).mean(axis=0),
+        }
+
+    def covariance(self, estimands: Estimands) -> Floats:
+        """Return the covariance of the draws."""
+        return np.atleast_2d(np.cov(self.evaluate(estimands), rowvar=False))
 
     def evaluate(self, estimands: Estimands) -> Floats:
         """(draws, estimands) with a contrast's sides summed first, so equal strata give zero."""
+        if estimands.population:
+            raise PanelError('population=True needs a fit with model="sandwich".')
         flat, weights = self.draws.reshape(len(self.draws), -1), estimands.weights
         values, signed = np.empty((weights.shape[0], len(flat))), weights.min() < 0
         plus, minus = (weights.maximum(0), (-weights).maximum(0)) if signed else (weights, None)

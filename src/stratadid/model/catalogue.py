@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from stratadid.errors import PanelError, check_choice
+from stratadid.errors import PanelError, Unavailable, check_choice
 from stratadid.notes import Note
 
 DEFAULT = "paper"
@@ -77,7 +77,7 @@ class Model:
     def check_evidence(self) -> None:
         """Refuse to rank a model that has no marginal likelihood."""
         if not self.evidence:
-            raise PanelError(
+            raise Unavailable(
                 f"{self._named} has no marginal likelihood and is never ranked. To assess "
                 "pre-trends, fit it without pre_pt= and read its pre-trend check."
             )

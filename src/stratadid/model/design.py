@@ -16,6 +16,14 @@ class Design:
     sizes: Ints  # (S + 1, G) in the full sample, training units included
     estimable: Bools  # (S, G, T)
     weights: Floats | None = None  # (S + 1, G) the cells' total sampling weights, if there are any
+    observed: Ints | None = None  # (S, G, T) the treated units in each ATT, if some have gaps
+    observations: int | None = None  # the outcomes that are not missing
+
+    @property
+    def counts(self) -> Ints:
+        """(S, G, T) the number of treated units behind each ATT."""
+        every = np.broadcast_to(self.sizes[1:, :, None], self.layout.shape)
+        return every if self.observed is None else self.observed
 
     @property
     def masses(self) -> Floats:
@@ -34,7 +42,7 @@ def design_of(panel: Panel, estimable: Bools | None = None) -> Design:
 
     By default they are those that observed outcomes speak to. For the rest there is only the prior.
     """
-    sizes, weights = panel.sizes, None
+    sizes, weights, observed = panel.sizes, None, None
     if panel.weights is not None:
         weights = np.zeros(sizes.shape)
         np.add.at(weights, (panel.cohort, panel.stratum), panel.weights)
@@ -43,7 +51,13 @@ def design_of(panel: Panel, estimable: Bools | None = None) -> Design:
         estimable = np.broadcast_to(filled[..., None], panel.layout.shape)
         if np.isnan(panel.outcomes).any():
             estimable = estimable & _linked_to_base_period(panel)
-    return Design(panel.layout, sizes, estimable.copy(), weights)
+    elif np.isnan(panel.outcomes).any():  # an ATT compares a period with the cohort's base
+        observed, seen = np.zeros(panel.layout.shape, dtype=np.int64), ~np.isnan(panel.outcomes)
+        for s, base in enumerate(panel.layout.bases):
+            units = (panel.cohort == s + 1) & seen[:, base]
+            np.add.at(observed[s], panel.stratum[units], seen[units])
+    observations = int(np.isfinite(panel.outcomes).sum())
+    return Design(panel.layout, sizes, estimable.copy(), weights, observed, observations)
 
 
 def treated_periods(layout: Layout) -> Bools:

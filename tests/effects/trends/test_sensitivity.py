@@ -70,7 +70,7 @@ def test_each_stratum_has_its_own_bound_and_entries_without_data_have_no_say():
 def test_intervals_start_at_the_fits_own_widen_and_reach_zero_at_the_breakdown(noisy, kind):
     own = noisy.aggregate(kind, level=0.9)
     table = sensitivity(noisy, kind, [0, 0.1, 1], level=0.9)
-    shared = own.columns.drop(["mean", "sd"])
+    shared = [name for name in own if name in table]
     pd.testing.assert_frame_equal(table[::3][shared].reset_index(drop=True), own[shared])
     assert (np.diff(reach(table).reshape(-1, 3)) > 0).all()
     breakdown = table["breakdown"][::3].to_numpy()

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import brentq
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.effects.estimands import Estimands, aggregates
+from stratadid.effects.estimands import Estimands, aggregates, select
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends import history
 from stratadid.errors import PanelError, is_number
 from stratadid.model.design import Design
 from stratadid.notes import Note
+from stratadid.scope import EVERYTHING, Scope
 
 BOUNDS = (0.5, 1.0, 1.5, 2.0)
 # An event time counts if it has this share of the units, so that its noise is at most doubled.
@@ -33,17 +33,19 @@ def sensitivity(
     kind: str = "overall",
     bounds: float | Iterable[float] = BOUNDS,
     level: float = LEVEL,
+    scope: Scope = EVERYTHING,
 ) -> pd.DataFrame:
     """Return each row of ``aggregate(kind)`` at each bound: bound, lower, upper and breakdown.
 
-    The breakdown value is the smallest bound at which the interval reaches zero.
+    The breakdown value is the smallest bound at which the interval reaches zero. The scope's window
+    limits the effects by its part from adoption on, and the earlier changes by its part before.
     """
     design, bounds = effects.design, checked_bounds(bounds)
-    estimands = aggregates(design, kind, pre_periods=False)
+    estimands = aggregates(design, kind, False, scope)
     own = effects.intervals(estimands, level, simultaneous=False)
     history.check_history(effects, "bound later changes by")
     horizon = estimands.weights @ -history.lags(design).ravel()
-    slack = horizon[:, None] * _largest_changes(effects, estimands)
+    slack = horizon[:, None] * _largest_changes(effects, estimands, scope)
     draws, tail = np.ascontiguousarray(effects.evaluate(estimands).T), (1 - level) / 2
     lower, upper = (
         np.column_stack([np.quantile(sign * draws - m * slack, tail, axis=1) for m in (0, *bounds)])
@@ -85,17 +87,25 @@ def _earlier_changes(design: Design) -> Bools:
     return history.pre_periods(design) & np.roll(history.known(design), -1, axis=2)
 
 
-def _largest_changes(effects: PosteriorEffects, estimands: Estimands) -> Floats:
+def _largest_changes(effects: PosteriorEffects, estimands: Estimands, scope: Scope) -> Floats:
     """(rows, draws) the largest earlier change in the event study of each row's strata.
 
     A cohort's row uses that cohort alone. Cells without a pre-period turn to the next wider set.
     """
     design, layout = effects.design, effects.design.layout
-    s, g, t = np.nonzero(_earlier_changes(design))
-    if not len(s):
+    earlier = _earlier_changes(design)
+    if not earlier.any():
         raise PanelError(
             "There are too few pre-periods to bound later changes by: missing outcomes leave no "
             "cohort with two in a row. with_drift() does not need them to be adjacent."
+        )
+    if scope.history is not None:
+        earlier &= select(design, "event", True, scope.at("event"))[1]
+    s, g, t = np.nonzero(earlier)
+    if not len(s):
+        raise PanelError(
+            f"The window {scope.history} holds no change in the gap before adoption to bound later "
+            "changes by. Start it earlier, or at 0 to use every earlier period."
         )
     changes = np.ascontiguousarray((effects.draws[:, s, g, t + 1] - effects.draws[:, s, g, t]).T)
     lag, mass, every = layout.bases[s] - t, design.masses[s + 1, g], np.ones(len(s), dtype=bool)
@@ -126,6 +136,7 @@ def _event_study(lag: Ints, mass: Floats) -> sparse.csr_array:
 
 def _breakdown(draws: Floats, slack: Floats, tail: float) -> float:
     """Return the bound at which the lower end of an interval above zero comes down to zero."""
+    from scipy.optimize import brentq  # slow to import, and often not needed
 
     def lower(bound: float) -> float:
         return float(np.quantile(draws - bound * slack, tail))

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from stratadid.analysis.drift import drift_of
 from stratadid.analysis.estimation import Estimation, estimate
 from stratadid.analysis.panels import panel_for
+from stratadid.effects.estimands import COUNTS
 from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.trends.sensitivity import sensitivity
 from stratadid.model.chains import Sampling
@@ -43,9 +44,9 @@ def trends_frame(fits: Mapping[tuple[str, str], Estimation]) -> pd.DataFrame:
     """Return the overall effects of each fit and, under the flat prior, allow for trends."""
     tables = []
     for (errors, prior), fit in fits.items():
-        table = fit.effects.aggregate().assign(errors=errors, prior=prior)
+        table = fit.effects.aggregate().drop(columns=COUNTS).assign(errors=errors, prior=prior)
         if prior == "flat":
-            drifted = drift_of(fit).effects.aggregate().drop(columns="stratum")
+            drifted = drift_of(fit).effects.aggregate().drop(columns=["stratum", *COUNTS])
             table = table.join(drifted.add_prefix("drift_")).assign(
                 breakdown=sensitivity(fit.effects, bounds=1)["breakdown"],
                 pre_trend_tail=pre_trend_check(fit.flat).tail_probability,

@@ -1,0 +1,66 @@
+"""The triple difference: one stratum's effects less another's, as a fit with a single stratum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stratadid.analysis.checks import pre_trend_notes
+from stratadid.analysis.estimation import Estimation
+from stratadid.arrays import Floats
+from stratadid.effects.estimands import strata_to_contrast
+from stratadid.effects.results import effects_of
+from stratadid.errors import PanelError
+from stratadid.model.design import Design
+from stratadid.model.posterior import Run
+from stratadid.wording import Label, listing
+
+# Notes that judge the strata's own effects, and say nothing of their difference.
+OUTDATED = ("pre_trend", "disagrees_with_sandwich", "split_sensitive")
+
+
+def difference_of(fit: Estimation, a: Label, b: Label) -> Estimation:
+    """Return stratum ``a`` less stratum ``b``, in the cohorts and periods that both have."""
+    old, pair = fit.design, list(strata_to_contrast(fit.design, a, b))
+    if fit.specification.adjustment and old.layout.covariates:
+        raise PanelError(
+            f"Each stratum's trends were adjusted for {listing(old.layout.covariates)} among its "
+            "own treated units, so their difference is not the triple difference "
+            "(Ortiz-Villavicencio and Sant'Anna, 2025). Fit without covariates=. To ask only "
+            "whether the two adjusted effects differ, read their contrast."
+        )
+    design = _joined(old, pair)
+
+    def less(atts: Floats) -> Floats:
+        return (atts[..., pair[:1], :] - atts[..., pair[1:], :]) * design.estimable
+
+    posterior = replace(
+        fit.posterior,
+        design=design,
+        runs=tuple(Run(less(run.atts), run.parameters) for run in fit.runs),
+        centre=None if fit.posterior.centre is None else less(fit.posterior.centre),
+        split_sd=None,
+    )
+    shrunk = fit.shrunk
+    if shrunk:
+        array = np.zeros((*shrunk.atts.shape[:2], *old.layout.shape))
+        array[:, :, *old.entries()] = shrunk.atts
+        shrunk = replace(shrunk, atts=less(array)[:, :, *design.entries()])
+    notes = [note for note in fit.notes if note.kind not in OUTDATED]
+    notes += pre_trend_notes(effects_of(posterior, fit.specification.sampling.draws))
+    return replace(fit, posterior=posterior, notes=tuple(notes), sandwich=None, shrunk=shrunk)
+
+
+def _joined(design: Design, pair: list[int]) -> Design:
+    """Make one stratum of two. A cohort counts as in a contrast: by its size in both together."""
+    layout = design.layout
+    strata = (" - ".join(str(layout.strata[g]) for g in pair),)
+    name = " less ".join(layout.stratum_names[g] for g in pair)
+    outcome = f"{layout.outcome} ({name})"  # so that every table and figure says what it shows
+    shared = np.append(True, design.sizes[1:, pair].all(axis=1))[:, None]
+    return Design(
+        replace(layout, strata=strata, stratum_names=(name,), outcome=outcome, ordered=False),
+        design.sizes[:, pair].sum(axis=1, keepdims=True) * shared,
+        design.estimable[:, pair[:1]] & design.estimable[:, pair[1:]],
+        design.masses[:, pair].sum(axis=1, keepdims=True) * shared,
+        design.counts[:, pair].sum(axis=1, keepdims=True),
+    )
