@@ -133,10 +133,13 @@ class Panel(Observations):
 class CrossSections(Observations):
     """Different people in each period, in the order of the data's rows.
 
-    ``outcomes`` is (n,), with no NaN. ``units`` names each row's group, or else is its row number.
+    ``outcomes`` is (n,), with no NaN. ``units`` holds each row's position in the user's table.
     """
 
     period: Ints = field(kw_only=True)  # (n,) the position in layout.periods
+    # (n,) if some groups are followed only for a time: the last period of each row's group. Its
+    # rows stay out of comparisons with later periods, so that both periods have the same groups.
+    last_period: Ints | None = None
 
     @property
     def stratum_order(self) -> Ints:

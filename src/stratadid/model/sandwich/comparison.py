@@ -1,13 +1,16 @@
-"""One cell against one set of controls (Sant'Anna and Zhao, 2020), in several periods at once.
+"""One cell against one set of controls, by the estimators of Sant'Anna and Zhao (2020).
 
-With d a unit's change since the base period, x its covariates after a 1, and w its weight,
+With x a unit's covariates after a 1, and w its weight, the controls' mean of y, had they the mean
+covariates m of the treated, is
 
-    e = d - x'beta,    ATT = sum over the treated of a e - sum over the controls of o e,
+    m'beta + sum of o (y - x'beta).
 
-where a is a treated unit's share of weight, and o is proportional to w exp(x'gamma), the odds of
-treatment. "regression" has no o, "ipw" has only an intercept in beta, and "dr" has both.
+beta is their weighted regression of y on x. o sums to 1 and is proportional to w exp(x'gamma), the
+odds of treatment. "regression" has no o, "ipw" has no beta, and "dr" has both. In a panel, y is
+the change since the base period. In cross-sections it is the outcome, in each of the two periods.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,33 +25,41 @@ NEWTON_STEPS = 100
 class Side(NamedTuple):
     """The treated units or the controls."""
 
-    changes: Floats  # (units, periods) since the base period
+    y: Floats  # (units, periods)
     x: Floats  # (1 + K, units)
     w: Floats  # (units,)
 
     def where(self, keep: Bools) -> "Side":
         """Return some of the units."""
-        return Side(self.changes[keep], self.x.compress(keep, axis=1), self.w[keep])
+        return Side(self.y[keep], self.x.compress(keep, axis=1), self.w[keep])
 
 
-class Coefficients(NamedTuple):
-    """All that the influence function needs. Each has a last axis of periods."""
+class Influence(NamedTuple):
+    """The coefficients of a side's influence function. Each is (1 + K, periods).
 
-    att: Floats
-    per_weight: Floats  # a = per_weight w
-    per_odds: Floats  # o = per_odds w exp(x'gamma)
-    beta: Floats  # (1 + K, periods), as are the rest
+    With p a unit's propensity score, and D = 1 if it is treated, its influence is w times
+
+        (x'linear + exp(x'gamma) x'odds_scale) (y - x'beta) + x'shift + (D - p) x'score.
+    """
+
+    beta: Floats
+    linear: Floats  # its weight in a mean or a regression's prediction
+    odds_scale: Floats  # only the constant's entry is used, to make the odds sum to 1
+    shift: Floats  # what does not depend on its outcome
     gamma: Floats
-    tilt: Floats  # estimating beta adds w x'tilt to a control's weight
-    pull: Floats  # estimating gamma takes w (treated - p) x'pull from a unit's influence
+    score: Floats  # the correction for estimating the propensity score
 
 
 class Comparison(NamedTuple):
-    """A fitted comparison."""
+    """A fitted comparison. Its sides are the treated and the controls, in that order.
 
-    coefficients: Coefficients
-    weights: Floats  # (controls,) the ATT is the treated's mean d, less these times the controls'
-    scaled: Floats | None  # (rank, controls) centred covariates, orthonormal under w, if in beta
+    Cross-sections have those two in the ATT's period, and then again in the base period.
+    """
+
+    atts: Floats  # (periods,)
+    influences: Sequence[Influence]  # of each side
+    weights: Sequence[Floats]  # (units,) of each side's y in its adjusted mean
+    basis: Floats  # (1 + K, rank) makes x centred and orthonormal among regressed controls
     idle: Bools  # (K,) the covariates that do not vary here, or only with others
     top_odds: float  # the largest odds of treatment of any unit
 
@@ -57,83 +68,175 @@ class Incomparable(Exception):
     """The controls cannot stand in for the treated. Arguments: the reason, and the covariates."""
 
 
-def compare(treated: Side, controls: Side, method: str, start: Floats | None) -> Comparison:
-    """Estimate the ATTs. ``start`` is a guess at gamma, such as that of the period before."""
-    total, columns = treated.w.sum(), len(treated.x)
-    shares, weighted = treated.w / total, controls.x * controls.w
-    basis, idle = _basis(treated, controls)
-    beta, gamma, tilt, pull = np.zeros((4, columns, treated.changes.shape[1]))
-    inverse, odds, per_odds, top_odds = basis @ basis.T, 0 * controls.w, 0.0, 0.0
-    if method != "regression":
-        slopes, curvature, top_odds = _propensity(treated, controls, basis, start)
-        gamma += slopes[:, None]
-        odds = controls.w * np.exp(slopes @ controls.x)
-        per_odds = 1 / (odds.sum() if method == "ipw" else total)
-        odds *= per_odds
-    if method == "ipw":
-        beta[0] = odds @ controls.changes
-    else:
-        beta = inverse @ (weighted @ controls.changes)
-        tilt += (inverse @ (treated.x @ shares - controls.x @ odds))[:, None]
-    att = shares @ treated.changes - treated.x @ shares @ beta
-    if method != "regression":
-        tilted = controls.x * odds
-        moments = tilted @ controls.changes - tilted @ controls.x.T @ beta  # sum of o e x
-        att, pull = att - moments[0], curvature @ moments
-    ones = np.ones_like(att)
-    return Comparison(
-        Coefficients(att, ones / total, ones * per_odds, beta, gamma, tilt, pull),
-        odds + tilt[:, 0] @ weighted,
-        basis[:, 1:].T @ controls.x if columns > 1 and method != "ipw" else None,
-        idle,
-        top_odds,
+class _Propensity(NamedTuple):
+    gamma: Floats
+    inverse_hessian: Floats
+    top_odds: float
+
+
+class _Mean(NamedTuple):
+    """A side's mean of y, adjusted to given mean covariates m. It is m'beta."""
+
+    beta: Floats  # (1 + K, periods) with the mean residual under o added to the constant
+    weights: Floats  # (units,) of y
+    linear: Floats  # (1 + K,) the regression's share of those weights is w x'linear
+    odds_scale: float = 0.0
+    residual: Floats | float = 0.0  # (periods,) the mean residual under o
+    gradient: Floats | float = 0.0  # (1 + K, periods) of the mean, in gamma
+
+
+def compare_changes(sides: Sequence[Side], method: str, start: Floats | None) -> Comparison:
+    """Estimate a panel's ATTs. ``start`` is a guess at gamma, such as that of the period before."""
+    treated, controls = sides
+    basis, idle = _matched_basis(treated, controls)
+    logit = None if method == "regression" else _propensity(treated, controls, basis, start)
+    basis = basis[:, :1] if method == "ipw" else basis
+    own, target = _plain_mean(treated), _mean_x(treated)
+    other = _control_mean(controls, target, basis, logit)
+    atts = own.beta[0] - target @ other.beta
+    own = own._replace(beta=other.beta + _constant(atts, len(target)))
+    influences = [
+        _influence(mean, sign, logit, -other.gradient) for mean, sign in ((own, 1), (other, -1))
+    ]
+    top_odds = logit.top_odds if logit else 0.0
+    return Comparison(atts, influences, (own.weights, other.weights), basis[:, 1:], idle, top_odds)
+
+
+def compare_levels(sides: Sequence[Side], method: str, start: Floats | None) -> Comparison:
+    """Estimate an ATT from cross-sections, as DRDID does: "dr" is the locally efficient estimator.
+
+    Each side is adjusted to the mean covariates of the treated in both periods together.
+    """
+    treated, controls = (_pooled(*sides[role::2]) for role in range(2))
+    pooled, idle = _matched_basis(treated, controls)
+    logit = None if method == "regression" else _propensity(treated, controls, pooled, start)
+    target, means = _mean_x(treated), []
+    for own_side, other_side in (sides[:2], sides[2:]):
+        if method == "dr":
+            basis = _matched_basis(own_side, other_side)[0]
+            own_basis = _basis(own_side)[0]
+            if len(own_side.w) <= own_basis.shape[1]:  # they would be fitted exactly
+                own_basis = own_basis[:, :1]
+            # Where the treated of one period do not vary, they take the controls' slopes.
+            inverse = own_basis @ own_basis.T
+            weights = own_side.w * (inverse @ target @ own_side.x)
+            other = _control_mean(other_side, own_side.x @ weights, basis, logit)
+            left = own_side.y - own_side.x.T @ other.beta
+            beta = other.beta + inverse @ (own_side.x @ (left * own_side.w[:, None]))
+            means += [_Mean(beta, weights, inverse @ target), other]
+        else:
+            constant = _constant(other_side.w.sum(keepdims=True) ** -0.5, len(target))
+            basis = constant if logit else _matched_basis(treated, other_side)[0]
+            means += [_plain_mean(own_side), _control_mean(other_side, target, basis, logit)]
+    signs = 1, -1, -1, 1
+    effect = means[0].beta - means[1].beta - means[2].beta + means[3].beta  # is x'effect at x
+    atts, gradient = target @ effect, means[3].gradient - means[1].gradient
+    influences = [_influence(*pair, logit, gradient) for pair in zip(means, signs, strict=True)]
+    of_target = (effect - _constant(atts, len(target))) / treated.w.sum()
+    influences[::2] = [found._replace(shift=of_target) for found in influences[::2]]
+    top_odds = logit.top_odds if logit else 0.0
+    return Comparison(atts, influences, [m.weights for m in means], pooled[:, :0], idle, top_odds)
+
+
+def influence(side: Side, fitted: Influence, treated: bool) -> Floats:
+    """Return each unit's influence on each period's ATT, (units, periods)."""
+    if len(side.x) == 1:
+        return (side.y - fitted.beta) * fitted.linear * side.w[:, None]
+    x = side.x.T
+    weights, rest = x @ fitted.linear, x @ fitted.shift
+    if fitted.gamma.any() or fitted.score.any() or fitted.odds_scale.any():
+        odds = _odds(x @ fitted.gamma)
+        weights += odds * fitted.odds_scale[0]
+        rest += (x @ fitted.score) * ((1 if treated else -odds) / (1 + odds))
+    return (weights * (side.y - x @ fitted.beta) + rest) * side.w[:, None]
+
+
+def _plain_mean(side: Side) -> _Mean:
+    total, size = side.w.sum(), len(side.x)
+    shares = side.w / total
+    return _Mean(_constant(shares @ side.y, size), shares, np.eye(size)[0] / total)
+
+
+def _control_mean(side: Side, target: Floats, basis: Floats, logit: _Propensity | None) -> _Mean:
+    """Adjust the controls to ``target``, by regression on ``basis`` and by any odds."""
+    inverse, weighted = basis @ basis.T, side.x * side.w
+    beta = inverse @ (weighted @ side.y)
+    if logit is None:
+        return _Mean(beta, inverse @ target @ weighted, inverse @ target)
+    odds = side.w * np.exp(logit.gamma @ side.x)
+    scale = 1 / odds.sum()
+    tilted = side.x * (odds * scale)
+    linear = inverse @ (target - tilted.sum(axis=1))
+    moments = tilted @ side.y - tilted @ side.x.T @ beta  # the sum of o x (y - x'beta)
+    return _Mean(
+        beta + _constant(moments[0], len(target)),
+        odds * scale + linear @ weighted,
+        linear,
+        scale,
+        moments[0],
+        moments - np.outer(tilted.sum(axis=1), moments[0]),
     )
 
 
-def influence(side: Side, fitted: Coefficients, treated: bool) -> Floats:
-    """Return each unit's influence on each period's ATT, (units, periods)."""
-    x = side.x.T
-    residuals = side.changes - x @ fitted.beta
-    if treated:
-        values = (residuals - fitted.att) * fitted.per_weight
-    else:
-        values = residuals * (x @ -fitted.tilt)
-    if fitted.per_odds.any():
-        odds = _odds(x @ fitted.gamma)
-        if not treated:
-            values -= residuals * odds * fitted.per_odds
-        values += (x @ fitted.pull) * ((-1 if treated else odds) / (1 + odds))
-    return values * side.w[:, None]
+def _influence(
+    mean: _Mean, sign: int, logit: _Propensity | None, gradient: Floats | float
+) -> Influence:
+    """Collect the coefficients of a mean that enters the ATT with a ``sign``."""
+    linear, odds_scale, gamma, score = np.zeros((4, *mean.beta.shape))
+    linear += sign * mean.linear[:, None]
+    if logit:
+        odds_scale[0] = sign * mean.odds_scale
+        gamma += logit.gamma[:, None]
+        score += np.dot(logit.inverse_hessian, gradient)
+    return Influence(mean.beta, linear, odds_scale, linear * mean.residual, gamma, score)
 
 
-def _basis(treated: Side, controls: Side) -> tuple[Floats, Bools]:
-    """Return combinations of x that are orthonormal among the controls, and the idle covariates."""
-    total, count = controls.w.sum(), len(controls.x) - 1
-    if not count:
-        return np.array([[total**-0.5]]), np.zeros(0, dtype=bool)
-    mean = controls.x[1:] @ controls.w / total
-    centred = controls.x[1:] - mean[:, None]
-    variances, directions = np.linalg.eigh((centred * controls.w) @ centred.T / total)
+def _constant(values: Floats, size: int) -> Floats:
+    """(size, periods) the coefficients that give each period's value whatever x is."""
+    coefficients = np.zeros((size, len(values)))
+    coefficients[0] = values
+    return coefficients
+
+
+def _mean_x(side: Side) -> Floats:
+    return side.x @ side.w / side.w.sum()
+
+
+def _pooled(one: Side, other: Side) -> Side:
+    return Side(one.y[:0], np.hstack([one.x, other.x]), np.append(one.w, other.w))
+
+
+def _basis(side: Side) -> tuple[Floats, Floats]:
+    """Return combinations of x that are orthonormal in a side, and those that are 0 throughout."""
+    total = side.w.sum()
+    if len(side.x) == 1:
+        return np.array([[total**-0.5]]), np.zeros((1, 0))
+    mean = _mean_x(side)[1:]
+    centred = side.x[1:] - mean[:, None]
+    variances, directions = np.linalg.eigh((centred * side.w) @ centred.T / total)
     flat = variances < FLAT * max(variances[-1], 1)
-    idle = np.zeros(count, dtype=bool)
-    if flat.any():
-        null = directions[:, flat]
-        idle = np.abs(null).max(axis=1) > 1e-4
-        apart = np.abs(null @ null.T @ (treated.x[1:] - mean[:, None])).max(axis=1) > 1e-4
-        if apart.any():
-            raise Incomparable("few_controls" if len(controls.w) <= count else "unmatched", apart)
-    if not flat.all() and len(controls.w) <= 1 + (~flat).sum():  # they would be fitted exactly
-        raise Incomparable("few_controls", ~idle)
+    directions = np.vstack([-mean @ directions, directions])
     slopes = directions[:, ~flat] / np.sqrt(variances[~flat])
-    basis = np.zeros((1 + count, 1 + slopes.shape[1]))
-    basis[0, 0], basis[0, 1:], basis[1:, 1:] = 1, -mean @ slopes, slopes
-    return basis / np.sqrt(total), idle
+    return np.hstack([np.eye(len(side.x), 1), slopes]) / np.sqrt(total), directions[:, flat]
 
 
-def _propensity(
-    treated: Side, controls: Side, basis: Floats, start: Floats | None
-) -> tuple[Floats, Floats, float]:
-    """Fit the logit by Newton's method. Return gamma, its inverse Hessian and the largest odds.
+def _matched_basis(treated: Side, controls: Side) -> tuple[Floats, Bools]:
+    """Return the controls' basis and the idle covariates, unless the treated lie outside it."""
+    basis, null = _basis(controls)
+    idle = np.zeros(len(null) - 1, dtype=bool)
+    if null.size:
+        idle = np.abs(null[1:]).max(axis=1) > 1e-4
+        apart = np.abs(null[1:] @ (null.T @ treated.x)).max(axis=1) > 1e-4
+        if apart.any():
+            few = len(controls.w) <= len(idle)
+            raise Incomparable("few_controls" if few else "unmatched", apart)
+    if 1 < basis.shape[1] >= len(controls.w):  # they would be fitted exactly
+        raise Incomparable("few_controls", ~idle)
+    return basis, idle
+
+
+def _propensity(treated: Side, controls: Side, basis: Floats, start: Floats | None) -> _Propensity:
+    """Fit the logit by Newton's method.
 
     Controls unlike any treated unit send gamma to infinity and their own odds to zero, which does
     no harm. Treated units unlike any control leave nothing to compare with.
@@ -171,7 +274,7 @@ def _propensity(
     if (unbounded and certain.any()) or certain[count:].any():  # or a control has all the weight
         slopes = np.abs(basis @ theta)[1:]
         raise Incomparable("separation", slopes > slopes.max() / 4)
-    return basis @ theta, basis @ inverse @ basis.T / total, float(odds.max())
+    return _Propensity(basis @ theta, basis @ inverse @ basis.T / total, float(odds.max()))
 
 
 def _odds(index: Floats) -> Floats:

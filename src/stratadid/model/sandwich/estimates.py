@@ -8,31 +8,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from stratadid.arrays import Floats, Ints
-from stratadid.model.sandwich.comparison import (
-    Coefficients,
-    Comparison,
-    Incomparable,
-    Side,
-    compare,
-    influence,
-)
+from stratadid.model.sandwich.comparison import Comparison, Incomparable, Influence, influence
 from stratadid.model.sandwich.notes import Findings
-from stratadid.panel.container import Panel
+from stratadid.model.sandwich.pairings import CrossSectionPairings, Pairing, PanelPairings
+from stratadid.panel.container import CrossSections, Observations, Panel
 
 VALUES_AT_ONCE = 2_000_000
-
-
-class Fitted(NamedTuple):
-    """A comparison, with its place in the ATT array and in the panel."""
-
-    at: tuple[int, int, Ints]  # the cohort, the stratum and the periods
-    treated: Ints  # units
-    controls: Ints
-    sides: tuple[Side, Side]
-    comparison: Comparison
 
 
 class Weights(NamedTuple):
@@ -40,7 +25,7 @@ class Weights(NamedTuple):
 
     at: tuple[int, int, Ints]  # the cohort, the stratum and the periods
     units: Ints
-    weights: Floats  # (units,) in this side's mean change
+    weights: Floats  # (units,) in this side's mean change; negative for a base period's rows
     slopes: Floats  # (units, rank) w times centred covariates, orthonormal under w, if regressed on
     influence: Floats | None  # (units, periods) for the treated; None for the controls
 
@@ -57,70 +42,51 @@ class Estimates:
     """Every ATT that the data allow. ``watch`` is shown each side of each comparison."""
 
     def __init__(
-        self, panel: Panel, method: str | None, watch: Callable[[Weights], None] | None = None
+        self,
+        panel: Panel | CrossSections,
+        method: str | None,
+        watch: Callable[[Weights], None] | None = None,
     ) -> None:
-        self.panel, shape = panel, panel.layout.shape
-        self.block, self.w, self.x = blocks_of(panel), weights_of(panel), regressors(panel)
-        self.method = (method or "dr") if len(self.x) > 1 else "regression"
+        self.panel, (cohorts, strata, periods) = panel, panel.layout.shape
+        self.block, self.w, x = blocks_of(panel), weights_of(panel), regressors(panel)
+        self.method = "regression" if len(x) == 1 or method == "reg" else method or "dr"
         self.findings = Findings(panel)
-        self.estimable = np.zeros(shape, dtype=bool)
-        self._bases = panel.layout.bases
-        # The last period in which each cohort is a control.
-        self._until = np.append(shape[2], self._bases if panel.not_yet_treated else 0 * self._bases)
-        self._fitted = Coefficients(
-            *np.zeros((3, *shape)), *np.zeros((4, *shape[:2], len(self.x), shape[2]))
+        self.atts = np.zeros(panel.layout.shape)  # zero where not estimable
+        self.estimable = np.zeros(panel.layout.shape, dtype=bool)
+        self._pairings = (
+            PanelPairings(panel, x, self.w)
+            if isinstance(panel, Panel)
+            else CrossSectionPairings(panel, x, self.w)
         )
-        for g in range(shape[1]):
-            for found in self._comparisons(g):
-                s, _, periods = found.at
-                for whole, part in zip(self._fitted, found.comparison.coefficients, strict=True):
-                    whole[s, g][..., periods] = part
-                self.estimable[s, g, periods] = self.estimable[s, g, self._bases[s]] = True
+        each = self._pairings.sides, len(Influence._fields), len(x), periods
+        self._fitted = np.zeros((strata, cohorts, *each))
+        for g in range(strata):
+            for pairing, comparison in self._comparisons(g):
+                s, times = pairing.cohort, pairing.periods
+                self.atts[s, g, times] = comparison.atts
+                self._fitted[g, s][..., times] = comparison.influences
+                self.estimable[s, g, times] = self.estimable[s, g, panel.layout.bases[s]] = True
                 if watch:
-                    for side in _sides(found):
-                        watch(side)
-        self.atts = self._fitted.att  # (S, G, T), zero where not estimable
+                    for role in range(2):
+                        watch(_weights((s, g, times), pairing, comparison, role))
 
-    def _comparisons(self, g: int) -> Iterator[Fitted]:
-        """Compare each cell of a stratum, once for all periods that have the same units."""
-        panel, cohorts = self.panel, len(self._bases)
-        # With the never-treated last, every set of controls is a tail of the units.
-        units = np.flatnonzero(panel.stratum == g)
-        rank = (panel.cohort[units] - 1) % (cohorts + 1)
-        units = units[np.argsort(rank, kind="stable")]
-        edges = np.append(0, np.bincount(rank, minlength=cohorts + 1).cumsum())
-        y, x, w = panel.outcomes[units], self.x.take(units, axis=1), self.w[units]
-        gaps, times = np.isnan(y.sum(axis=0)), np.arange(y.shape[1])
-        for s, base in enumerate(self._bases):
-            if edges[s] == edges[s + 1]:
+    def _comparisons(self, g: int) -> Iterator[tuple[Pairing, Comparison]]:
+        """Fit each comparison of a stratum, and record why any cannot be made."""
+        guesses: dict[int, Floats] = {}
+        for pairing in self._pairings.comparisons(np.flatnonzero(self.panel.stratum == g)):
+            s, periods, _, sides, has_controls = pairing
+            at = s, g, periods
+            if not all(len(side.w) for side in sides):
+                self.findings.add("unobserved_periods" if has_controls else "no_controls", at)
                 continue
-            first = edges[np.maximum(np.searchsorted(self._until[1:], times), s + 1)]
-            first = first if panel.not_yet_treated else np.full_like(first, edges[cohorts])
-            groups: dict[tuple[int, int], list[int]] = {}
-            for t in range(len(times)):
-                if t != base:
-                    groups.setdefault((first[t], t if gaps[t] else -1), []).append(t)
-            start = None
-            for (tail, _), listed in groups.items():
-                periods, spans = np.array(listed), (slice(*edges[s : s + 2]), slice(tail, None))
-                sides = [Side(y[i, periods] - y[i, base, None], x[:, i], w[i]) for i in spans]
-                members = [units[i] for i in spans]
-                if gaps[base] or gaps[periods[0]]:
-                    seen = [np.isfinite(side.changes[:, 0]) for side in sides]
-                    sides = [side.where(keep) for side, keep in zip(sides, seen, strict=True)]
-                    members = [part[keep] for part, keep in zip(members, seen, strict=True)]
-                at, (treated, controls) = (s, g, periods), sides
-                if not (len(treated.w) and len(controls.w)):
-                    self.findings.add("no_controls" if tail == len(w) else "unobserved_periods", at)
-                    continue
-                try:
-                    comparison = compare(treated, controls, self.method, start)
-                except Incomparable as failure:
-                    self.findings.add(failure.args[0], at, failure.args[1])
-                    continue
-                start = comparison.coefficients.gamma[:, 0]
-                self.findings.inspect(at, treated, controls, comparison)
-                yield Fitted(at, members[0], members[1], (treated, controls), comparison)
+            try:
+                comparison = self._pairings.compare(sides, self.method, guesses.get(s))
+            except Incomparable as failure:
+                self.findings.add(failure.args[0], at, failure.args[1])
+                continue
+            guesses[s] = comparison.influences[0].gamma[:, 0]
+            self.findings.inspect(at, sides[0], sides[1], comparison)
+            yield pairing, comparison
 
     def pieces(self, factors: Floats | None = None) -> Iterator[Piece]:
         """Yield every block's influence on the ATTs.
@@ -128,14 +94,18 @@ class Estimates:
         ``factors`` (S + 1, S, G, T) multiplies the influence of each cohort's units on each ATT.
         """
         panel, (cohorts, strata, periods) = self.panel, self.atts.shape
-        # Blocks of one cell enter the same ATTs, so they are kept together.
-        place = np.argsort(panel.stratum_order)[panel.stratum] * (cohorts + 1) + panel.cohort
+        # Blocks that enter the same ATTs are kept together.
+        place = self._pairings.place
         home = np.zeros(self.block.max() + 1, dtype=np.int64)
-        home[self.block] = place
-        blocks = np.argsort(home, kind="stable")
-        position = np.argsort(blocks)[self.block]
-        units = np.argsort(position, kind="stable")
-        position = position[units]
+        home[self.block] = (
+            np.argsort(panel.stratum_order)[panel.stratum] * (place.max() + 1) + place
+        )
+        units = blocks = np.argsort(home.astype(np.min_scalar_type(home.max())), kind="stable")
+        position = np.arange(len(blocks))
+        if panel.cluster is not None:
+            position = np.argsort(blocks)[self.block]
+            units = np.argsort(position.astype(np.min_scalar_type(len(blocks))), kind="stable")
+            position = position[units]
         width = cohorts * periods * (1 if panel.cluster is None else strata)
         stride = max(VALUES_AT_ONCE // width, 16)
         for start in range(0, len(blocks), stride):
@@ -150,65 +120,53 @@ class Estimates:
         panel, count = self.panel, rows[-1] + 1
         columns, values = [np.zeros(0, dtype=np.int64)], [np.zeros((count, 0))]
         index, stratum = np.arange(self.atts.size).reshape(self.atts.shape), panel.stratum[units]
-        for g in dict.fromkeys(stratum.tolist()):
+        for g in pd.unique(stratum):
             here, their_rows = units[stratum == g], rows[stratum == g]
             cohort = panel.cohort[here]
-            y, x, w, until = (
-                panel.outcomes[here],
-                self.x[:, here],
-                self.w[here],
-                self._until[cohort],
-            )
-            for s in np.flatnonzero(self.estimable[:, g].any(axis=1)):
-                treated = cohort == s + 1
-                controls = (cohort == 0) | ((cohort > s + 1) & panel.not_yet_treated)
-                if not (treated.any() or controls.any()):
-                    continue
-                stop = y.shape[1] if treated.any() else min(until[controls].max() + 1, y.shape[1])
-                fitted = Coefficients(*(part[s, g, ..., :stop] for part in self._fitted))
-                total = np.zeros((count, stop))
-                for role, i in ((True, treated), (False, controls)):
-                    changes = y[i, :stop] - y[i, self._bases[s], None]
-                    part = influence(Side(changes, x[:, i], w[i]), fitted, role)
-                    absent = np.isnan(changes)
-                    if panel.not_yet_treated and not role:
-                        absent |= np.arange(stop) > until[i, None]
-                    part[absent] = 0
+            found = self._pairings.influences(here, self._fitted[g], self.estimable[:, g])
+            for s, periods, parts in found:
+                total = np.zeros((count, len(periods)))
+                for i, part in parts:
                     if factors is not None:
-                        part *= factors[cohort[i], s, g, :stop]
+                        part *= factors[:, s, g, periods][cohort[i]]
                     if panel.cluster is None:
                         total[their_rows[i]] = part
                     else:
                         total += sum_by(their_rows[i], part, count)
-                columns.append(index[s, g, :stop])
+                columns.append(index[s, g, periods])
                 values.append(total)
         return np.concatenate(columns), np.hstack(values)
 
 
-def _sides(found: Fitted) -> tuple[Weights, Weights]:
-    (treated, controls), comparison = found.sides, found.comparison
-    own = influence(treated, comparison.coefficients, True)
-    scaled = np.zeros((0, len(controls.w))) if comparison.scaled is None else comparison.scaled
-    return (
-        Weights(found.at, found.treated, treated.w / treated.w.sum(), own[:, :0], own),
-        Weights(found.at, found.controls, comparison.weights, (scaled * controls.w).T, None),
-    )
+def _weights(
+    at: tuple[int, int, Ints], pairing: Pairing, comparison: Comparison, role: int
+) -> Weights:
+    """Describe the treated (0) or the controls (1), joining the two periods of cross-sections."""
+    sides, units = pairing.sides[role::2], np.concatenate(pairing.members[role::2])
+    signed = zip((1, -1), comparison.weights[role::2], strict=False)
+    weights = np.concatenate([sign * part for sign, part in signed])
+    if role:
+        slopes = np.hstack([comparison.basis.T @ side.x * side.w for side in sides]).T
+        return Weights(at, units, weights, slopes, None)
+    fitted = zip(sides, comparison.influences[::2], strict=True)
+    own = np.vstack([influence(side, coefficients, True) for side, coefficients in fitted])
+    return Weights(at, units, weights, own[:, :0], own)
 
 
-def blocks_of(panel: Panel) -> Ints:
+def blocks_of(panel: Observations) -> Ints:
     """(n,) each unit's block, numbered from 0 with no gaps."""
     if panel.cluster is None:
         return np.arange(len(panel.cohort))
-    return np.unique(panel.cluster, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(panel.cluster) > 0) - 1)[panel.cluster]
 
 
-def weights_of(panel: Panel) -> Floats:
+def weights_of(panel: Observations) -> Floats:
     """(n,) the sampling weights, scaled to a mean of 1."""
     weights = panel.weights
     return np.ones(len(panel.cohort)) if weights is None else weights / weights.mean()
 
 
-def regressors(panel: Panel) -> Floats:
+def regressors(panel: Observations) -> Floats:
     """(1 + K, n) a constant and the standardised covariates."""
     x = np.ones((1 + panel.covariates.shape[1], len(panel.cohort)))
     for row, values in zip(x[1:], panel.covariates.T, strict=True):

@@ -6,7 +6,7 @@ from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.model.sandwich.comparison import Comparison, Side
 from stratadid.notes import Note, Option
-from stratadid.panel.container import Layout, Panel
+from stratadid.panel.container import Layout, Observations
 from stratadid.wording import count, listing, show
 
 HIGH_ODDS = 99  # a propensity score of 0.99
@@ -16,7 +16,7 @@ FEWER = "Leave that out of {} or coarsen it"
 # For each kind of note: the finding, the remedy and its options.
 WORDS: dict[str, tuple[str, str, tuple[Option, ...]]] = {
     "unobserved_periods": (
-        "Missing outcomes leave {atts} without data, so they are not given: {cells}.",
+        "Missing values leave {atts} without data, so they are not given: {cells}.",
         "",
         (),
     ),
@@ -60,7 +60,7 @@ WORDS: dict[str, tuple[str, str, tuple[Option, ...]]] = {
 class Findings:
     """Collects, for each kind of note, the ATTs and the covariates that it concerns."""
 
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Observations) -> None:
         self._layout, self._count = panel.layout, panel.covariates.shape[1]
         self._found: dict[str, tuple[Bools, Bools]] = {}
 
@@ -83,7 +83,7 @@ class Findings:
         few = min(_effective(controls.w) / THINNING, _effective(treated.w))
         if (
             comparison.top_odds > max(HIGH_ODDS, THINNING * odds)
-            or _effective(comparison.weights) < few
+            or _effective(comparison.weights[1]) < few
         ):
             means = [side.x[1:] @ side.w / side.w.sum() for side in (treated, controls)]
             apart = np.abs(means[0] - means[1])
