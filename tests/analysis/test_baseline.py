@@ -112,7 +112,7 @@ def assert_same_cells(ours, theirs):
     assert_allclose(found, [cells[key] for key in found.index], atol=1e-6)
 
 
-@pytest.mark.parametrize("method", [None, "dr", "regression", "ipw"])
+@pytest.mark.parametrize("method", [None, "regression", "ipw"])
 @pytest.mark.parametrize(
     "options",
     [
@@ -124,6 +124,7 @@ def assert_same_cells(ours, theirs):
 )
 @pytest.mark.parametrize("missing", [0.0, 0.1])
 def test_every_combination_of_options_matches_diff_diff(method, options, missing):
+    """Its doubly robust weights are not normalised, so test_estimates.py checks ours."""
     frame = rich_frame(missing=missing)
     options = options | ({"covariates": ["a", "b"], "method": method} if method else {})
     ours, theirs = sd.callaway_santanna(frame, **PLAIN, **options), like_diff_diff(frame, **options)
@@ -144,6 +145,7 @@ def test_every_combination_of_options_matches_diff_diff(method, options, missing
 def test_strata_are_adjusted_apart_even_with_no_never_treated_units():
     frame = rich_frame(900).query("first > 0")
     options = {"covariates": ["a"], "control": "not_yet_treated", "cluster": "st", "weights": "w"}
+    options["method"] = "ipw"
     ours = sd.callaway_santanna(frame, **PLAIN, **options, strata="g").att(pre_periods=True)
     for g, rows in frame.groupby("g"):
         assert_same_cells(ours[ours["stratum"] == g], like_diff_diff(rows, **options))

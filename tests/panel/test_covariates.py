@@ -71,13 +71,11 @@ def test_unusable_covariates_are_named(extra, expected):
     assert expected in refusal(prepared, counties().assign(w=extra), covariates=("lpop", "w"))
 
 
-def test_a_full_set_of_dummies_is_collinear_with_a_constant():
+def test_the_last_of_a_full_set_of_dummies_is_left_out():
     data = counties().assign(control=lambda data: 1 - data["treat"])
-    message = refusal(prepared, data, covariates=("treat", "lpop", "control"))
-    assert (
-        "'control' is collinear: up to a constant, it is a linear combination of 'treat'."
-        in message
-    )
+    panel = prepared(data, covariates=("treat", "lpop", "control"))
+    assert panel.layout.covariates == ("treat", "lpop")
+    assert "'control'" in note(panel, "redundant_dummies").text
 
 
 def test_a_cluster_may_not_vary_within_a_unit():

@@ -32,6 +32,7 @@ class Layout:
     ordered: bool = False  # whether the strata are quantiles, cuts or ordered categories
     stratifier: str = ""  # the column that the strata were made from
     stratum_medians: tuple[float, ...] = ()  # (G,) of that column, for quantiles and cuts
+    cross_sections: bool = False  # whether the units are rows, each seen in one period
 
     @property
     def bases(self) -> Ints:

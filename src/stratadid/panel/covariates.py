@@ -1,12 +1,15 @@
 """The covariate matrix: dummies for categories, and no column that the others explain."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from stratadid.arrays import Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
-from stratadid.panel.columns.baseline import Baseline, by_first_appearance
+from stratadid.notes import Note, as_argument
+from stratadid.panel.columns.baseline import BASE_PERIOD, BY_PERIOD, Baseline
 from stratadid.panel.limits import check_covariates
 from stratadid.wording import listing, show
 
@@ -16,60 +19,92 @@ COLLINEAR = 1e-6
 CONSTANT = 1e-12  # a range, relative to the column's size
 
 
-def covariate_matrix(baselines: Sequence[Baseline], units: Ints) -> tuple[Floats, tuple[str, ...]]:
-    """Return the (n, K) covariates of ``units``, in their order, and the K names."""
+class Covariates(NamedTuple):
+    """The covariates of the units that are kept."""
+
+    names: tuple[str, ...]  # (K,)
+    values: Floats  # (n, K)
+    by_period: Floats | None = None  # (n, T, K)
+    notes: tuple[Note, ...] = ()
+
+
+def covariates_of(baselines: Sequence[Baseline], units: Ints, periods: Ints) -> Covariates:
+    """Return the covariates of ``units``, in their order."""
     if not baselines:
-        return np.empty((len(units), 0)), ()
-    for baseline in baselines:
-        _check_varies(baseline, baseline.values[units])
-    widths = [
-        1 if baseline.categories is None else len(np.unique(baseline.values[units])) - 1
-        for baseline in baselines
+        return Covariates((), np.empty((len(units), 0)))
+    # Each unit's own value and then, if any covariate is taken by period, that of each period.
+    tables = [baseline.values[units, None] for baseline in baselines]
+    varying = any(baseline.by_period for baseline in baselines)
+    for k, baseline in enumerate(baselines):
+        if baseline.by_period and baseline.later is not None:
+            tables[k] = np.hstack([tables[k], baseline.later[np.ix_(units, periods)]])
+        elif varying:
+            tables[k] = tables[k].repeat(1 + len(periods), axis=1)
+        _check_varies(baseline, tables[k], units)
+    levels = [
+        None if baseline.categories is None else pd.unique(table[~np.isnan(table)])[1:]
+        for baseline, table in zip(baselines, tables, strict=True)
     ]
+    widths = [1 if found is None else len(found) for found in levels]
     check_covariates(baselines[int(np.argmax(widths))].name, sum(widths))
-    blocks = [_expand(baseline, baseline.values[units]) for baseline in baselines]
-    matrix = np.column_stack([block for block, _ in blocks]).astype(np.float64, copy=False)
-    names = tuple(name for _, block_names in blocks for name in block_names)
-    if len(names) > 1:
-        _check_rank(matrix, names)
-    return matrix, names
+    blocks = [_expand(*parts) for parts in zip(baselines, tables, levels, strict=True)]
+    matrix = np.concatenate([block for block, _ in blocks], axis=2)
+    names = [name for _, block_names in blocks for name in block_names]
+    rows, notes = matrix.reshape(-1, len(names)), []
+    redundant = _redundant(rows[~np.isnan(rows).any(axis=1)] if varying else rows, names)
+    if redundant.any():
+        left_out = listing([repr(names[k]) for k in np.flatnonzero(redundant)])
+        text = f"Left out dummies that the other covariates determine: {left_out}."
+        notes.append(Note("redundant_dummies", text))
+        matrix, names = matrix[..., ~redundant], [names[k] for k in np.flatnonzero(~redundant)]
+    own = np.ascontiguousarray(matrix[:, 0])
+    return Covariates(tuple(names), own, matrix[:, 1:] if varying else None, tuple(notes))
 
 
-def _check_varies(baseline: Baseline, values: Floats) -> None:
-    if np.ptp(values) <= CONSTANT * np.abs(values).max():
-        value = (
-            f"{values[0]:g}"
-            if baseline.categories is None
-            else (show(baseline.categories[int(values[0])]))
-        )
+def _check_varies(baseline: Baseline, values: Floats, units: Ints) -> None:
+    low, high = np.nanmin(values), np.nanmax(values)
+    if high - low <= CONSTANT * max(abs(low), abs(high)):
+        value = f"{low:g}" if baseline.categories is None else show(baseline.categories[int(low)])
+        which, remedy = "value", "Leave it out."
+        if baseline.has_later_value[units].any():
+            which = "first-period value"
+            remedy += " " + BY_PERIOD.format(*map(as_argument, BASE_PERIOD))
         raise PanelError(
-            f"Covariate {baseline.name!r} is constant: its first-period value is {value} for "
-            "every unit that is kept. Leave it out."
+            f"Covariate {baseline.name!r} is constant: its {which} is {value} for "
+            f"every unit that is kept. {remedy}"
         )
 
 
-def _expand(baseline: Baseline, values: Floats) -> tuple[Floats, list[str]]:
-    """Return a numeric column as it is, or a dummy for each category but the first to appear."""
-    if baseline.categories is None:
-        return values, [baseline.name]
-    codes, levels = by_first_appearance(values)
-    names = [f"{baseline.name} = {show(baseline.categories[level])}" for level in levels[1:]]
-    return (codes[:, None] == np.arange(1, len(levels))).astype(np.float64), names
+def _expand(baseline: Baseline, values: Floats, levels: Floats | None) -> tuple[Floats, list[str]]:
+    """Return numbers as they are, or a dummy for each of ``levels``, along a new last axis."""
+    if baseline.categories is None or levels is None:
+        return values[..., None], [baseline.name]
+    names = [f"{baseline.name} = {show(baseline.categories[int(level)])}" for level in levels]
+    return np.where(np.isnan(values)[..., None], np.nan, values[..., None] == levels), names
 
 
-def _check_rank(matrix: Floats, names: tuple[str, ...]) -> None:
-    """Name the first column that a constant and the columns before it determine."""
+def _redundant(matrix: Floats, names: Sequence[str]) -> Bools:
+    """Find the dummies that a constant and other columns determine, and refuse any such number."""
+    redundant = np.zeros(len(names), dtype=bool)
+    if len(names) < 2 or not len(matrix):
+        return redundant
+    is_dummy = ((matrix == 0) | (matrix == 1)).all(axis=0)
     centred = matrix - matrix.mean(axis=0)
-    centred /= np.abs(centred).max(axis=0)
-    centred /= np.linalg.norm(centred, axis=0)
-    root = np.asarray(np.linalg.qr(centred, mode="r"))
-    # Centred columns span fewer than n dimensions, so a wide matrix also has a zero here.
-    explained = np.abs(np.diagonal(root)) < COLLINEAR
-    if explained.any():
-        at = int(explained.argmax())
-        weights = np.abs(np.linalg.solve(root[:at, :at], root[:at, at]))
-        partners = [repr(names[other]) for other in np.flatnonzero(weights > 1e-4 * weights.max())]
-        raise PanelError(
-            f"Covariate {names[at]!r} is collinear: up to a constant, it is a linear combination "
-            f"of {listing(partners)}. Leave one of them out."
-        )
+    centred /= np.maximum(np.abs(centred).max(axis=0), np.finfo(float).tiny)
+    root = np.asarray(np.linalg.qr(centred, mode="r"))  # has the same angles, in K rows
+    root /= np.maximum(np.linalg.norm(root, axis=0), np.finfo(float).tiny)
+    kept: list[int] = []
+    for at in np.argsort(is_dummy, kind="stable").tolist():
+        weights = np.linalg.lstsq(root[:, kept], root[:, at])[0]
+        if np.linalg.norm(root[:, at] - root[:, kept] @ weights) >= COLLINEAR:
+            kept.append(at)
+        elif is_dummy[at]:
+            redundant[at] = True
+        else:
+            used = np.flatnonzero(np.abs(weights) > 1e-4 * np.abs(weights).max(initial=0))
+            raise PanelError(
+                f"Covariate {names[at]!r} is collinear: up to a constant, it is a linear "
+                f"combination of {listing([repr(names[kept[k]]) for k in used])}. Leave one of "
+                "them out."
+            )
+    return redundant

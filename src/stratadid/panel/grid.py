@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from stratadid.errors import PanelError
 from stratadid.labels import is_error
 from stratadid.panel.columns.periods import Timeline
 from stratadid.panel.columns.values import Coded, Column, distinct, tidy
-from stratadid.panel.limits import check_density
+from stratadid.panel.limits import IF_CROSS_SECTIONS, check_density
 from stratadid.wording import count, show
 
 JOINER = " / "
@@ -23,6 +23,7 @@ JOINER = " / "
 class Grid:
     """Which row of the frame holds each unit and period."""
 
+    noun: ClassVar[str] = "unit"
     unit_name: str
     units: NDArray[Any]  # (n,) labels
     timeline: Timeline
@@ -47,6 +48,25 @@ class Grid:
     def locate(self, row: int) -> str:
         """Describe a row of the frame."""
         return self.name(*np.argwhere(self.rows == row)[0])
+
+
+@dataclass(frozen=True)
+class RowGrid(Grid):
+    """Cross-sections, in which each row is a unit with one column: its own period.
+
+    ``units`` holds the rows' positions in the user's table.
+    """
+
+    noun: ClassVar[str] = "row"
+    period: Ints  # (n,) positions in the timeline
+
+    def widen(self, values: Floats) -> Floats:
+        """Return the values as one column."""
+        return values[:, None]
+
+    def name(self, unit: int | np.integer, period: int | np.integer | None = None) -> str:
+        """Describe a row, counting from 1, as in "row 17 (in 2004)"."""
+        return f"row {self.units[unit] + 1} (in {show(self.timeline.labels[self.period[unit]])})"
 
 
 def code_units(columns: Sequence[Column]) -> Coded:
@@ -100,7 +120,8 @@ def _duplicates(data: pd.DataFrame, names: Sequence[str], grid: Grid, slot: Ints
         )
     return PanelError(
         f"There are {repeats[example]} rows for {grid.name(*divmod(example, grid.rows.shape[1]))} "
-        f"({count(int((repeats > 1).sum()), 'unit-period')} repeated in all). {remedy}"
+        f"({count(int((repeats > 1).sum()), 'unit-period')} repeated in all). {remedy} "
+        f"{IF_CROSS_SECTIONS}"
     )
 
 

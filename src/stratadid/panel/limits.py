@@ -17,6 +17,8 @@ LARGEST = 1e100  # leaves room for the squares and products that an estimator fo
 FREE_ENTRIES = 5_000_000
 MAX_ENTRIES_PER_ROW = 10
 
+IF_CROSS_SECTIONS = "If each period has different people, pass cross_sections=True."
+
 
 def check_periods(column: str, periods: int) -> None:
     """Refuse a time column with too many distinct values."""
@@ -33,7 +35,7 @@ def check_density(column: str, units: int, periods: int, rows: int) -> None:
         raise PanelError(
             f"{rows:,} rows cannot fill {units:,} units by {periods} periods of {column!r}; the "
             f"limit is {MAX_ENTRIES_PER_ROW} unit-periods a row. Check unit=, or round the times "
-            "to periods that the units share."
+            f"to periods that the units share. {IF_CROSS_SECTIONS}"
         )
 
 

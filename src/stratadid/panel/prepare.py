@@ -1,16 +1,25 @@
-"""From a long data frame to a validated panel."""
+"""From a long table to a validated panel, or to cross-sections."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stratadid.arrays import Floats, Ints
 from stratadid.errors import PanelError, check_choice, is_whole
-from stratadid.notes import Note
-from stratadid.options import CONTROLS, Columns
-from stratadid.panel.columns.adoption import code_first_treated, from_first_treated, from_indicator
+from stratadid.notes import Note, Option
+from stratadid.options import BASELINES, CONTROLS, REVERSALS, Columns
+from stratadid.panel.columns.adoption import (
+    Adoption,
+    FirstTreated,
+    code_first_treated,
+    from_first_treated,
+    from_status,
+    read_indicator,
+)
 from stratadid.panel.columns.baseline import (
     Baseline,
     baseline_notes,
@@ -28,56 +37,137 @@ from stratadid.panel.columns.values import (
     case_notes,
     distinct,
     find_column,
+    find_covariate,
     numbers,
     tidy,
 )
-from stratadid.panel.container import Layout, Panel, Stratifier
-from stratadid.panel.covariates import covariate_matrix
-from stratadid.panel.grid import Grid, code_units, make_grid
-from stratadid.panel.limits import check_finite, check_outcome_varies, check_periods
-from stratadid.panel.sample import Candidates, Sample, choose_sample, data_order
+from stratadid.panel.container import CrossSections, Layout, Panel, Stratifier
+from stratadid.panel.covariates import Covariates, covariates_of
+from stratadid.panel.cross_sections import Groups, choose_rows
+from stratadid.panel.grid import JOINER, Grid, RowGrid, code_units, make_grid
+from stratadid.panel.limits import (
+    IF_CROSS_SECTIONS,
+    check_finite,
+    check_outcome_varies,
+    check_periods,
+)
+from stratadid.panel.sample import Candidates, Sample, choose_sample, data_order, until
 from stratadid.readers.metadata import file_notes
+from stratadid.readers.tables import as_frame
 from stratadid.wording import count
 
 
-def prepare(data: pd.DataFrame, columns: Columns, *, keep_missing: bool = False) -> Panel:
-    """Validate a long frame and return it as one stratum, with a note on every change made.
+def prepare(data: Any, columns: Columns, *, keep_missing: bool = False) -> Panel | CrossSections:
+    """Validate a long table and return it as one stratum, with a note on every change made.
 
-    With ``keep_missing``, a unit stays if it has two outcomes, and its others are NaN.
+    With ``keep_missing``, a panel's unit stays if it has two outcomes, and its others are NaN.
     """
     _check_options(columns)
-    candidates, notes = _read_columns(_as_table(data), columns, keep_missing)
-    sample = choose_sample(candidates, columns.control)
-    starts, cohort = _number_cohorts(sample)
-    units = _order_units(candidates, sample, cohort)
-    matrix, covariate_names = covariate_matrix(candidates.covariates, units)
-    grid, cluster, weights = candidates.grid, candidates.cluster, candidates.weights
-    notes = [
-        *file_notes(data),
-        *notes,
-        *sample.notes,
-        *(note for column in candidates.baselines for note in baseline_notes(column, sample.kept)),
-        *(weight_notes(weights, grid, sample.kept) if weights else ()),
-    ]
-    return Panel(
-        layout=Layout(
-            periods=tuple(grid.timeline.labels[period] for period in sample.periods),
-            starts=starts,
-            outcome=candidates.outcome_name,
-            covariates=covariate_names,
-            anticipation=candidates.anticipation,
-        ),
-        outcomes=candidates.outcomes.take(units, axis=0).take(sample.periods, axis=1),
-        covariates=matrix,
-        cohort=cohort[units],
-        stratum=np.zeros(len(units), dtype=np.int64),
-        units=grid.units[units],
-        cluster=by_first_appearance(cluster.values[units])[0] if cluster else None,
-        stratifier=_stratifier(candidates.strata, units) if candidates.strata else None,
-        notes=tuple(dict.fromkeys(notes)),  # a column in two roles is reported once
-        weights=_mean_one(weights.values[units]) if weights else None,
-        not_yet_treated=columns.control == "not_yet_treated",
+    table = as_frame(data)
+    if len(table) == 0:
+        raise PanelError("The data have no rows. Give one row for each unit and period.")
+    candidates, groups, notes = _read_columns(table, np.arange(len(table)), columns, keep_missing)
+    prepared = (
+        _cross_sections(candidates, candidates.grid.period, groups, columns)
+        if isinstance(candidates.grid, RowGrid)
+        else _panel(candidates, columns)
     )
+    once: dict[str, Note] = {}  # a column may have two roles
+    for note in (*file_notes(table), *notes, *prepared.notes):
+        once.setdefault(note.finding, note)
+    return replace(prepared, notes=tuple(once.values()))
+
+
+def _panel(candidates: Candidates, columns: Columns) -> Panel:
+    """Choose the units and periods, and put the units in data order."""
+    grid, weights = candidates.grid, candidates.weights
+    if candidates.adoption.last is not None:
+        if not candidates.keep_missing:
+            raise PanelError(
+                'reversals="censor" leaves some units without their later periods, and this model '
+                'needs them all. Use model="sandwich" or model="robust".'
+            )
+        candidates = replace(
+            candidates, outcomes=until(candidates.outcomes, candidates.adoption.last)
+        )
+    sample = choose_sample(candidates, columns.control)
+    kept, periods = np.flatnonzero(sample.kept), sample.periods
+    outcomes = until(
+        candidates.outcomes.take(kept, axis=0).take(periods, axis=1), sample.last[kept]
+    )
+    check_finite(
+        candidates.outcome_name, outcomes, lambda at: grid.name(kept[at[0]], periods[at[1]])
+    )
+    check_outcome_varies(candidates.outcome_name, outcomes)
+    others = [sample.cohort[kept], *_checked_numbers(candidates, kept)]
+    order = data_order(outcomes, others, grid.units[kept])
+    units = kept[order]
+    covariates = covariates_of(candidates.covariates, units, periods)
+    shared, by_period = _shared_fields(candidates, sample, units, covariates, columns), None
+    if weights and weights.by_period and weights.later is not None:
+        relative = weights.later[np.ix_(units, periods)] / weights.values[units, None]
+        by_period = np.nan_to_num(relative) * shared["weights"][:, None]
+    cluster = candidates.cluster
+    return Panel(
+        **shared,
+        outcomes=outcomes.take(order, axis=0),
+        cluster=by_first_appearance(cluster.values[units])[0] if cluster else None,
+        covariates_by_period=covariates.by_period,
+        weights_by_period=by_period,
+    )
+
+
+def _cross_sections(
+    candidates: Candidates, period: Ints, groups: Groups | None, columns: Columns
+) -> CrossSections:
+    """Choose the rows. They keep their order, since sorting millions would take longest of all."""
+    sample = choose_rows(candidates, period, columns.control)
+    rows, name = np.flatnonzero(sample.kept), candidates.outcome_name
+    outcomes, last = candidates.outcomes[rows, 0], sample.last[rows]
+    check_finite(name, outcomes, lambda at: candidates.grid.name(rows[at[0]]))
+    check_outcome_varies(name, outcomes[None])
+    _checked_numbers(candidates, rows)
+    cluster = None
+    if candidates.cluster:
+        cluster = _by_outcomes(candidates.cluster.values[rows], outcomes)
+    elif groups:
+        cluster = _by_outcomes(groups.codes[rows], outcomes)
+    covariates = covariates_of(candidates.covariates, rows, sample.periods)
+    return CrossSections(
+        **_shared_fields(candidates, sample, rows, covariates, columns),
+        outcomes=outcomes,
+        cluster=cluster,
+        period=np.searchsorted(sample.periods, period[rows]),
+        last_period=last if last.min() < len(sample.periods) - 1 else None,
+    )
+
+
+def _shared_fields(
+    candidates: Candidates, sample: Sample, units: Ints, covariates: Covariates, columns: Columns
+) -> dict[str, Any]:
+    """Return the fields that a panel and cross-sections fill alike."""
+    grid, weights, notes = candidates.grid, candidates.weights, [*sample.notes]
+    for at, column in enumerate(candidates.baselines):
+        notes += baseline_notes(column, sample.kept, at < len(candidates.covariates))
+    notes += weight_notes(weights, grid, sample.kept) if weights else ()
+    return {
+        "layout": Layout(
+            periods=tuple(grid.timeline.labels[period] for period in sample.periods),
+            starts=sample.starts,
+            outcome=candidates.outcome_name,
+            covariates=covariates.names,
+            anticipation=candidates.anticipation,
+            cross_sections=bool(columns.cross_sections),
+        ),
+        "covariates": covariates.values,
+        "cohort": sample.cohort[units],
+        "stratum": np.zeros(len(units), dtype=np.int64),
+        "units": grid.units[units],
+        "stratifier": _stratifier(candidates.strata, units) if candidates.strata else None,
+        "notes": (*notes, *covariates.notes),
+        "weights": _mean_one(weights.values[units]) if weights else None,
+        "not_yet_treated": columns.control == "not_yet_treated",
+    }
 
 
 def _check_options(columns: Columns) -> None:
@@ -88,10 +178,14 @@ def _check_options(columns: Columns) -> None:
             "anticipation= must be a whole number of periods, 0 or more, "
             f"not {columns.anticipation!r}."
         )
-    if not columns.unit:
+    check_choice("baseline", columns.baseline, BASELINES)
+    check_choice("reversals", columns.reversals, REVERSALS)
+    if not columns.unit and not columns.cross_sections:
+        raise PanelError(f"Say which column holds the unit, with unit=. {IF_CROSS_SECTIONS}")
+    if not columns.unit and columns.treated is not None:
         raise PanelError(
-            "Say which column holds the unit, with unit=. If each period has different people, "
-            "pass cross_sections=True."
+            "In cross-sections, treated= needs unit=, the group that is treated together, such as "
+            "a state. Or give each row's first treated period as first_treated=."
         )
     if (columns.first_treated is None) == (columns.treated is None):
         raise PanelError(
@@ -103,8 +197,14 @@ def _check_options(columns: Columns) -> None:
             "never_treated= describes a first_treated= column and has no effect with treated=. "
             "Leave it out."
         )
-    if not isinstance(columns.day_first, bool | np.bool_ | None):
-        raise PanelError(f"day_first= must be True or False, not {columns.day_first!r}.")
+    if columns.treated is None and columns.reversals != "refuse":
+        raise PanelError(
+            "reversals= describes a treated= column and has no effect with first_treated=. "
+            "Leave it out."
+        )
+    for name in ("day_first", "cross_sections"):
+        if not isinstance(value := getattr(columns, name), bool | np.bool_ | None):
+            raise PanelError(f"{name}= must be True or False, not {value!r}.")
     roles = [("unit", name) for name in columns.unit] + [
         (role, getattr(columns, role)) for role in ("outcome", "time", "first_treated", "treated")
     ]
@@ -116,38 +216,24 @@ def _check_options(columns: Columns) -> None:
             )
 
 
-def _as_table(data: object) -> pd.DataFrame:
-    """Return the frame with any named index among its columns, and refuse what is no frame."""
-    if not isinstance(data, pd.DataFrame):
-        raise PanelError(
-            f"The data must be a pandas DataFrame, not {type(data).__name__}. "
-            "Read a file with read_panel(), or convert the table to pandas."
-        )
-    if len(data) == 0:
-        raise PanelError("The data have no rows. Give one row for each unit and period.")
-    names = list(data.index.names)
-    levels = [at for at, name in enumerate(names) if name is not None and name not in data.columns]
-    return data.reset_index(levels, allow_duplicates=True) if levels else data
-
-
 def _read_columns(
-    data: pd.DataFrame, columns: Columns, keep_missing: bool
-) -> tuple[Candidates, list[Note]]:
+    data: pd.DataFrame, positions: Ints, columns: Columns, keep_missing: bool
+) -> tuple[Candidates, Groups | None, list[Note]]:
     """Place each row by unit and period, and read each column in its role."""
     outcome = as_measured(find_column(data, columns.outcome, "outcome"))
     unit = [find_column(data, name, "unit") for name in columns.unit]
     time = find_column(data, columns.time, "time")
     raw_times = distinct(time)
     check_periods(time.name, len(raw_times.labels))
-    units, times = code_units(unit), tidy(raw_times)
-    placed = (units.codes >= 0) & (times.codes >= 0)
+    units, times = code_units(unit) if unit else None, tidy(raw_times)
+    placed = (times.codes >= 0) & (units.codes >= 0 if units else True)
     if not placed.all():
         names = " or ".join(repr(column.name) for column in (*unit, time))
         if not placed.any():
             raise PanelError(f"Every row lacks {names}. Check unit= and time=.")
-        candidates, notes = _read_columns(data[placed], columns, keep_missing)
+        found, groups, notes = _read_columns(data[placed], positions[placed], columns, keep_missing)
         text = f"Left out {count(int((~placed).sum()), 'row')} with no {names}."
-        return candidates, [Note("unplaced_rows", text, warn=True), *notes]
+        return found, groups, [Note("unplaced_rows", text, warn=True), *notes]
 
     first = None
     if columns.first_treated is not None:
@@ -155,65 +241,88 @@ def _read_columns(
         first = code_first_treated(column, columns.never_treated)
     dates = {first.column.name: first.dates} if first else {}
     timeline, position = read_periods(time, times.labels.tolist(), dates, columns.day_first)
-    grid = make_grid(data, [part.name for part in unit], units, timeline, position[times.codes])
+    unit_names, period, groups = [part.name for part in unit], position[times.codes], None
+    if units and not columns.cross_sections:
+        grid = make_grid(data, unit_names, units, timeline, period)
+    else:
+        grid = RowGrid("row", positions, timeline, np.arange(len(data))[:, None], period)
     wide = grid.widen(numbers(outcome, grid.locate))
+    if units and isinstance(grid, RowGrid):
+        groups = Groups(JOINER.join(unit_names), units, grid, wide[:, 0])
 
     def read(reader: Callable[[Column, Grid, Floats], Baseline], role: str) -> Baseline | None:
         name = getattr(columns, role)
         return None if name is None else reader(find_column(data, name, role), grid, wide)
 
-    adoption = (
-        from_first_treated(first, grid, wide)
-        if first
-        else from_indicator(find_column(data, columns.treated, "treated"), grid, wide)
-    )
+    adoption = _read_adoption(data, columns, first, grid, groups, wide)
+    covariates = [read_covariate(find_covariate(data, x), grid, wide) for x in columns.covariates]
+    weights = read(read_weights, "weights")
+    if columns.baseline == "base_period":
+        covariates = [column.in_every_period() for column in covariates]
+        weights = weights and weights.in_every_period(zero_is_missing=True)
     candidates = Candidates(
         grid,
         outcome.name,
         wide,
         adoption,
-        [
-            read_covariate(find_column(data, name, "covariates"), grid, wide)
-            for name in columns.covariates
-        ],
+        covariates,
         read(read_grouping, "strata"),
         read(read_cluster, "cluster"),
-        read(read_weights, "weights"),
+        weights,
         keep_missing,
         int(columns.anticipation),
+        np.ones(len(data), dtype=np.int8) if columns.cross_sections else None,
     )
-    ids = grid.units.tolist() if grid.units.dtype == object else []
-    return candidates, [
-        *case_notes(grid.unit_name, ids),
-        *timeline.notes,
-        *outcome.notes,
-        *adoption.notes,
-    ]
+    ids = units.labels.tolist() if units and units.labels.dtype == object else []
+    notes = [*case_notes(JOINER.join(unit_names), ids), *timeline.notes, *outcome.notes]
+    notes += [*adoption.notes, *(groups.notes() if groups else ())]
+    if columns.cross_sections and columns.baseline == "base_period":
+        text = "In cross-sections, every row has its own covariates and weight."
+        notes.append(
+            Note("baseline_unused", text, remedy="{} has no effect.", options=(Option("baseline"),))
+        )
+    return candidates, groups, notes
 
 
-def _number_cohorts(sample: Sample) -> tuple[tuple[int, ...], Ints]:
-    """Return the cohorts' adoption periods, and each unit's cohort, 0 for a control."""
-    periods = len(sample.periods)
-    starts = np.flatnonzero(np.bincount(sample.start[sample.kept])[:periods])
-    cohort_of_start = np.zeros(periods + 1, dtype=np.int64)
-    cohort_of_start[starts] = np.arange(1, len(starts) + 1)
-    return tuple(starts.tolist()), cohort_of_start[sample.start]
+def _read_adoption(
+    data: pd.DataFrame,
+    columns: Columns,
+    first: FirstTreated | None,
+    grid: Grid,
+    groups: Groups | None,
+    outcomes: Floats,
+) -> Adoption:
+    if first:
+        adoption = from_first_treated(first, grid, outcomes)
+        if groups:
+            groups.check_together(adoption)
+        return adoption
+    column, censor = find_column(data, columns.treated, "treated"), columns.reversals == "censor"
+    status = read_indicator(column, grid)
+    if groups:
+        return groups.adoption(column.name, status, censor)
+    return from_status(column.name, grid.widen(status), grid, outcomes, censor)
 
 
-def _order_units(candidates: Candidates, sample: Sample, cohort: Ints) -> Ints:
-    """Check the numbers of the units that are kept, and return their positions in data order."""
-    grid, kept = candidates.grid, np.flatnonzero(sample.kept)
-    outcomes = candidates.outcomes.take(kept, axis=0).take(sample.periods, axis=1)
-    check_finite(
-        candidates.outcome_name, outcomes, lambda at: grid.name(kept[at[0]], sample.periods[at[1]])
-    )
-    check_outcome_varies(candidates.outcome_name, outcomes)
+def _checked_numbers(candidates: Candidates, kept: Ints) -> list[Floats]:
+    """Return the kept units' numeric covariates, stratifier and weights, if all are finite."""
     baselines = [*candidates.baselines, *filter(None, [candidates.weights])]
     numeric = [baseline for baseline in baselines if baseline.categories is None]
     for baseline in numeric:
-        check_finite(baseline.name, baseline.values[kept], lambda at: grid.name(kept[at[0]]))
-    others = [cohort[kept], *(baseline.values[kept] for baseline in numeric)]
-    return kept[data_order(outcomes, others, grid.units[kept])]
+        used = (
+            baseline.later if baseline.by_period and baseline.later is not None else baseline.values
+        )
+        check_finite(
+            baseline.name, used[kept], lambda at: candidates.grid.name(kept[at[0]], *at[1:])
+        )
+    return [baseline.values[kept] for baseline in numeric]
+
+
+def _by_outcomes(labels: Floats | Ints, outcomes: Floats) -> Ints:
+    """Number clusters by their sums of outcomes, which no order of rows or labels changes."""
+    codes = by_first_appearance(labels)[0]
+    order = np.lexsort((np.bincount(codes), np.bincount(codes, outcomes)))
+    return np.argsort(order)[codes]
 
 
 def _stratifier(baseline: Baseline, units: Ints) -> Stratifier:

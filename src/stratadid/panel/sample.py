@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,11 @@ from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.notes import Note
 from stratadid.panel.columns.adoption import NEVER, Adoption
-from stratadid.panel.columns.baseline import Baseline
+from stratadid.panel.columns.baseline import BASE_PERIOD, BY_PERIOD, Baseline
 from stratadid.panel.columns.periods import following
 from stratadid.panel.grid import Grid
+from stratadid.panel.limits import IF_CROSS_SECTIONS
+from stratadid.readers.metadata import DAY
 from stratadid.wording import count, listing, show
 
 OTHER_CONTROLS = (
@@ -30,23 +32,26 @@ class Candidates:
     outcome_name: str
     outcomes: Floats  # (n, T)
     adoption: Adoption
-    covariates: Sequence[Baseline]
-    strata: Baseline | None
-    cluster: Baseline | None
-    weights: Baseline | None
-    keep_missing: bool
-    anticipation: int
+    covariates: Sequence[Baseline] = ()
+    strata: Baseline | None = None
+    cluster: Baseline | None = None
+    weights: Baseline | None = None
+    keep_missing: bool = True
+    anticipation: int = 0
+    rows: Ints | None = None  # (n,) in cross-sections, how many rows each candidate stands for
 
     @property
     def baselines(self) -> list[Baseline]:
         """The covariates, the stratifier and the cluster."""
         return [*self.covariates, *filter(None, (self.strata, self.cluster))]
 
-    def by_cohort(self, units: Bools) -> str:
-        """Count ``units`` by adoption date, as in "cohort 2004: 2, never treated: 1"."""
-        keys, sizes = np.unique(self.adoption.keys[units], return_counts=True)
-        pairs = zip(map(self.cohort, keys), sizes, strict=True)
-        return listing([f"{cohort}: {size:,}" for cohort, size in pairs], most=12)
+    def tally(self, units: Bools) -> tuple[str, str]:
+        """Count ``units`` in all and by adoption date: "3 units", "cohort 2004: 2, ..."."""
+        keys, position = np.unique(self.adoption.keys[units], return_inverse=True)
+        sizes = np.bincount(position if self.rows is None else position.repeat(self.rows[units]))
+        pairs = zip(map(self.cohort, keys), sizes, strict=False)
+        total = count(int(sizes.sum()), "unit" if self.rows is None else "row")
+        return total, listing([f"{cohort}: {size:,}" for cohort, size in pairs], most=12)
 
     def cohort(self, key: float) -> str:
         """Name the units that share an adoption date."""
@@ -58,9 +63,9 @@ class Candidates:
         """Return a note on ``units``, if there are any; ``text`` has a {} for their number."""
         if not units.any():
             return []
-        counted = text.replace("{}", count(int(units.sum()), "unit"), 1)
-        labels = tuple(self.grid.units[units].tolist()) if dropped else ()
-        return [Note(kind, f"{counted} ({self.by_cohort(units)}).", warn=True, units=labels)]
+        total, by_cohort = self.tally(units)
+        labels = tuple(self.grid.units[units].tolist()) if dropped and self.rows is None else ()
+        return [Note(kind, f"{text.replace('{}', total, 1)} ({by_cohort}).", True, labels)]
 
     def period(self, position: int | np.integer) -> str:
         """Name a period of the timeline."""
@@ -74,7 +79,19 @@ class Sample:
     kept: Bools  # (n,)
     periods: Ints  # (T,) positions in the timeline
     start: Ints  # (n,) the position in `periods` of each unit's adoption; T for a control
+    last: Ints  # (n,) the position in `periods` of the last in which each unit is followed
     notes: tuple[Note, ...]
+
+    @property
+    def starts(self) -> tuple[int, ...]:
+        """The treated cohorts' adoption periods."""
+        return tuple(np.unique(self.start[self.kept & (self.start < len(self.periods))]).tolist())
+
+    @property
+    def cohort(self) -> Ints:
+        """(n,) each unit's cohort, 0 for a control."""
+        starts = self.starts
+        return (np.searchsorted(starts, self.start) + 1) % (len(starts) + 1)
 
 
 def choose_sample(candidates: Candidates, control: str) -> Sample:
@@ -102,25 +119,63 @@ def choose_sample(candidates: Candidates, control: str) -> Sample:
     ):
         end = _last_cohort(candidates, control, eligible & ~never, periods, start) - lead
     window = periods[:end]
-    neither = eligible & (start >= end) & (start - lead < end)
-    text = (
-        f"Dropped {{}} adopting within {count(lead, 'period')} after "
-        f"{candidates.period(window[-1])}, which may already respond and so cannot be controls"
-    )
-    notes += candidates.note("anticipating_controls", neither, text, dropped=True)
+    neither, last = eligible & (start >= end) & (start - lead < end), np.full(len(start), end - 1)
+    late = f"{{}} adopting within {count(lead, 'period')} after {candidates.period(window[-1])}"
+    if control == "not_yet_treated" and candidates.keep_missing:
+        last[neither] = start[neither] - lead - 1
+        candidates = replace(candidates, outcomes=until(candidates.outcomes, window[last]))
+        text = f"Kept as controls only until they may respond: {late}"
+        notes += candidates.note("anticipating_controls", neither, text)
+    else:
+        text = f"Dropped {late}, which may already respond and so cannot be controls"
+        notes += candidates.note("anticipating_controls", neither, text, dropped=True)
+        eligible = eligible & ~neither
     seen = ~np.isnan(candidates.outcomes)[:, window]
     entrant = eligible & (start < end) & seen.any(axis=1) & (seen.argmax(axis=1) >= start - lead)
     text = "Dropped {} first seen too late, with no period before adoption"
     notes += candidates.note(
         "no_base_period", entrant, text + " and its anticipation" * (lead > 0), dropped=True
     )
-    kept, missing_notes = _drop_incomplete(candidates, eligible & ~neither & ~entrant, window)
+    base = np.where(start < end, periods[np.clip(start - lead - 1, 0, end - 1)], -1)
+    kept, missing_notes = _drop_incomplete(candidates, eligible & ~entrant, window, base)
     notes += missing_notes
+    if candidates.rows is None:
+        gaps = (~seen & (np.arange(end) <= last[:, None])).any(axis=1)
+        if candidates.adoption.last is not None:
+            gaps = (~seen & (window <= candidates.adoption.last[:, None])).any(axis=1)
+        text = f"Kept {{}} with {candidates.outcome_name!r} missing in some periods"
+        notes += candidates.note("kept_incomplete", kept & gaps, text)
 
-    notes += _recoding_notes(candidates, kept, periods, start, end)
-    sample = Sample(kept, window, np.minimum(start, end), tuple(notes))
-    _check_groups(candidates, sample, ~eligible)
-    return sample
+    notes += _recoding_notes(candidates, kept & ~neither, periods, start, end)
+    sample = Sample(kept, window, np.minimum(start, end), last, tuple(notes))
+    _check_groups(candidates, sample, early | no_base)
+    return replace(sample, notes=(*notes, *_spacing_notes(candidates, sample)))
+
+
+def until(outcomes: Floats, last: Ints) -> Floats:
+    """Blank each unit's outcomes after its ``last`` period."""
+    return np.where(np.arange(outcomes.shape[1]) > last[:, None], np.nan, outcomes)
+
+
+def _spacing_notes(candidates: Candidates, sample: Sample) -> list[Note]:
+    """Say what a period is, where that is not one step of the time column or is not even."""
+    timeline, lead = candidates.grid.timeline, candidates.anticipation
+    steps = np.diff(timeline.keys[sample.periods])
+    labels = timeline.labels
+    counted = all(isinstance(x, int) and x < 10_000 for x in labels)  # unlike a code, as 200412
+    if counted or (lead and all(isinstance(x, int | float) for x in labels)):
+        plain = (steps == 1).all()
+    else:  # months and years differ in length
+        plain = steps.min() < DAY or steps.max() < 1.2 * steps.min()
+    if plain:
+        return []
+    start = sample.starts[0]
+    cohort, base = map(candidates.period, sample.periods[[start, start - lead - 1]])
+    text = (
+        f"Event time and anticipation count observed periods, not units of {timeline.name!r}: "
+        f"for cohort {cohort}, effects are measured from {base}, at event time {-1 - lead}."
+    )
+    return [Note("period_spacing", text, warn=lead > 0)]
 
 
 def _recoding_notes(
@@ -198,38 +253,74 @@ def _last_cohort(
 
 
 def _drop_incomplete(
-    candidates: Candidates, eligible: Bools, periods: Ints
+    candidates: Candidates, eligible: Bools, periods: Ints, base: Ints | None = None
 ) -> tuple[Bools, list[Note]]:
-    """Drop each unit that lacks something, under the first reason that applies."""
+    """Drop the units that lack something. ``base`` has each one's base period, or -1."""
     outcome = repr(candidates.outcome_name)
     observed = np.count_nonzero(~np.isnan(candidates.outcomes)[:, periods], axis=1)
-    incomplete = observed < len(periods)
     if candidates.keep_missing:
-        reasons = [("missing_outcome", observed < 2, f"fewer than two values of {outcome}")]
+        text = f"fewer than two values of {outcome}"
+        if candidates.rows is not None:
+            text = "a cohort that is seen in only one period"
+        reasons = [Reason("missing_outcome", observed < 2, text)]
     else:
+        absent = ~candidates.grid.present[:, periods].all(axis=1)
         reasons = [
-            ("missing_rows", ~candidates.grid.present[:, periods].all(axis=1), "missing rows"),
-            ("missing_outcome", incomplete, f"missing {outcome}"),
+            Reason("missing_rows", absent, "missing rows"),
+            Reason("missing_outcome", observed < len(periods), f"missing {outcome}"),
         ]
+    reasons += missing_values(candidates, eligible)
+    for column in filter(None, [*candidates.covariates, candidates.weights]):
+        if column.by_period and column.later is not None and base is not None:
+            lacking = (base >= 0) & np.isnan(column.later[np.arange(len(base)), base])
+            text = f"no usable {column.name!r} in their base period"
+            reasons.append(Reason("missing_baseline", lacking, text))
+    return drop(candidates, eligible, reasons)
+
+
+class Reason(NamedTuple):
+    """Why some units cannot be used."""
+
+    kind: str
+    lacking: Bools  # (n,)
+    text: str  # follows "Dropped 3 units with"
+    column: Baseline | None = (
+        None  # if it is a covariate's or a weight's first value that they lack
+    )
+
+
+def missing_values(candidates: Candidates, eligible: Bools) -> list[Reason]:
+    """List the units that lack an adoption date, a covariate, a stratum, a cluster or a weight."""
     adoption = candidates.adoption
-    reasons.append(("missing_treatment", np.isnan(adoption.keys), f"missing {adoption.name!r}"))
-    reasons += [
-        ("missing_baseline", np.isnan(baseline.values), f"missing {baseline.name!r}")
-        for baseline in candidates.baselines
-    ]
+    reasons = [Reason("missing_treatment", np.isnan(adoption.keys), f"missing {adoption.name!r}")]
+    for at, column in enumerate(candidates.baselines):
+        covariate = column if at < len(candidates.covariates) else None
+        text = f"missing {column.name!r}"
+        reasons.append(Reason("missing_baseline", np.isnan(column.values), text, covariate))
     if weights := candidates.weights:
         for lacking, value in ((np.isnan(weights.values), "no"), (weights.values == 0, "zero")):
             unit = candidates.grid.name((eligible & lacking).argmax())
-            reason = f"{value} weight in {weights.name!r}, such as {unit}"
-            reasons.append(("missing_weight", lacking, reason))
+            text = f"{value} weight in {weights.name!r}, such as {unit}"
+            reasons.append(Reason("missing_weight", lacking, text, weights))
+    return reasons
+
+
+def drop(
+    candidates: Candidates, eligible: Bools, reasons: Sequence[Reason]
+) -> tuple[Bools, list[Note]]:
+    """Drop each unit under the first reason that applies."""
     kept, notes = eligible.copy(), []
-    for kind, lacking, reason in reasons:
-        notes += candidates.note(kind, kept & lacking, f"Dropped {{}} with {reason}", dropped=True)
+    for kind, lacking, text, column in reasons:
+        for note in candidates.note(
+            kind, kept & lacking, f"Dropped {{}} with {text}", dropped=True
+        ):
+            if column and column.has_later_value[kept & lacking].any():
+                note = replace(note, remedy=BY_PERIOD, options=BASE_PERIOD)
+            elif kind == "missing_weight":
+                note = replace(note, remedy="A unit needs a positive weight to be kept.")
+            notes.append(note)
         kept &= ~lacking
-    text = f"Kept {{}} with {outcome} missing in some periods"
-    remedy = "A unit needs a positive weight to be kept."
-    notes = [replace(n, remedy=remedy) if n.kind == "missing_weight" else n for n in notes]
-    return kept, notes + candidates.note("kept_incomplete", kept & incomplete, text)
+    return kept, notes
 
 
 def _check_groups(candidates: Candidates, sample: Sample, early: Bools) -> None:
@@ -256,6 +347,11 @@ def _check_groups(candidates: Candidates, sample: Sample, early: Bools) -> None:
             if adoption.from_indicator
             else f"Some units must be first treated after {first} and by {last}"
         )
+    if candidates.rows is None and np.median(candidates.grid.present.sum(axis=1)) <= 1:
+        raise PanelError(
+            f"{problem}, since most values of {candidates.grid.unit_name!r} have only one row, "
+            f"as in repeated cross-sections. {IF_CROSS_SECTIONS}"
+        )
     history = "".join(f" {note.text}" for note in sample.notes)
     raise PanelError(f"{problem}.{history}\n{_thin_period(candidates, sample, early)}{remedy}.")
 
@@ -263,7 +359,7 @@ def _check_groups(candidates: Candidates, sample: Sample, early: Bools) -> None:
 def _thin_period(candidates: Candidates, sample: Sample, early: Bools) -> str:
     """Point to a period that most units lack, since that one period drops them all."""
     lacking = np.isnan(candidates.outcomes[~early][:, sample.periods]).sum(axis=0)
-    if 2 * lacking.max() <= np.count_nonzero(~early):
+    if candidates.rows is not None or 2 * lacking.max() <= np.count_nonzero(~early):
         return ""
     period = candidates.period(sample.periods[lacking.argmax()])
     return (

@@ -11,8 +11,10 @@ from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.labels import as_number, plain
 from stratadid.notes import Note, Option
+from stratadid.panel.columns.values import case_notes
 from stratadid.panel.container import Data, Layout, Observations, Stratifier
 from stratadid.panel.limits import check_cells
+from stratadid.panel.overlap import drop_unmatched
 from stratadid.panel.sample import OTHER_CONTROLS
 from stratadid.wording import Label, count, listing, show
 
@@ -51,11 +53,13 @@ def stratify(panel: Data, n_strata: int | None = None, cuts: Sequence[float] | N
         stratum_medians=strata.medians,
     )
     divided = replace(panel, layout=layout, stratum=strata.stratum)
+    if panel.needs_overlap and layout.covariates:
+        divided = drop_unmatched(divided)
     sizes = divided.sizes
     empty = sizes == 0
     empty[0] = False
     notes = (
-        *(note for note in panel.notes if note.kind not in _STRATUM_NOTES),
+        *(note for note in divided.notes if note.kind not in _STRATUM_NOTES),
         *strata.notes,
         *_check_controls(divided),
         *_cell_note("one_unit_cells", layout, sizes == 1, "one unit"),
@@ -72,7 +76,9 @@ def _check_controls(panel: Observations) -> list[Note]:
     names = listing([panel.layout.stratum_names[at] for at in lacking], separator="; ")
     problem = f"There are no never-treated units in stratum {names}"
     if not panel.not_yet_treated:
-        raise PanelError(f"{problem}. Use fewer or other strata; or {OTHER_CONTROLS}.")
+        alike = case_notes(panel.layout.stratifier, panel.layout.strata)
+        causes = "".join(f" {note.text}" for note in alike)
+        raise PanelError(f"{problem}.{causes} Use fewer or other strata; or {OTHER_CONTROLS}.")
     text = f"{problem}, so ATTs there are given only while a later cohort is still untreated."
     return [Note("no_never_treated", text, warn=True)]
 

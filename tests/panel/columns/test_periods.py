@@ -59,7 +59,7 @@ def test_periods_are_ordered_by_meaning_and_keep_their_labels(labels):
     panel = prepared(with_periods(labels)[::-1])
     assert_same(panel)
     assert panel.layout.periods == tuple(labels)
-    assert {item.kind for item in panel.notes} <= {"two_digit_years"}
+    assert {item.kind for item in panel.notes} <= {"two_digit_years", "period_spacing"}
 
 
 def test_dates_come_back_as_timestamps():
@@ -158,7 +158,7 @@ def test_numbers_that_may_hide_their_years_are_refused(labels):
 def test_irregular_numbers_stay_numbers(form, days, doubts):
     panel = prepared(with_periods([*map(form, days)]))
     assert_same(panel)
-    assert ["read as plain numbers" in item.text for item in panel.notes] == [True] * doubts
+    assert [item.kind for item in panel.notes if item.warn] == ["two_digit_years"] * doubts
 
 
 @pytest.mark.parametrize("form", ["t{}", "T{}", "event {}", "{}y"])

@@ -16,6 +16,7 @@ from stratadid.panel.columns.periods import Timeline, count_key
 from stratadid.panel.columns.scales import Scale
 from stratadid.panel.columns.values import NO_ANSWER, Column, distinct, tidy
 from stratadid.panel.grid import Grid
+from stratadid.panel.limits import IF_CROSS_SECTIONS
 from stratadid.readers.metadata import CLOCKS
 from stratadid.wording import Label, count, listing, show
 
@@ -40,6 +41,7 @@ class Adoption:
     labels: dict[float, Label]  # the user's label for each key
     from_indicator: bool = False
     notes: tuple[Note, ...] = ()
+    last: Ints | None = None  # (n,) if treatment switches off: the last period to follow each unit
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def from_first_treated(first: FirstTreated, grid: Grid, outcomes: Floats) -> Ado
     named = dict(zip(keys.tolist(), meant, strict=True)) | {NEVER: "never"}
     if timeline.stored:
         named |= zip(timeline.keys.tolist(), timeline.labels, strict=True)
-    adoptions = _one_per_unit(name, wide, grid, named)
+    adoptions = one_per_unit(name, wide, grid, named, IF_CROSS_SECTIONS)
     nines = np.array([bool(_NINES.fullmatch(show(label))) for label in meant])
     spelt = (keys == NEVER) | (nines & (keys > timeline.keys[-1]))
     notes += _never_notes(first, spelt, adoptions, grid)
@@ -275,7 +277,7 @@ def _never_notes(first: FirstTreated, spelt: Bools, adoptions: Floats, grid: Gri
     codes, sizes = np.unique(written, return_counts=True)
     names = [show(first.labels[code]) or "a blank" for code in codes]
     if len(codes) > 1:
-        found = [f"{x} for {count(int(n), 'unit')}" for x, n in zip(names, sizes, strict=True)]
+        found = [f"{x} for {count(int(n), grid.noun)}" for x, n in zip(names, sizes, strict=True)]
         text = f"{first.column.name!r} has several spellings of never treated: {listing(found)}."
         remedy = "All are controls. If a blank means unknown, {} drops those units."
         marker: tuple[Option, ...] = (Option("never_treated", first.labels[codes[-1]]),)
@@ -291,7 +293,10 @@ def _never_notes(first: FirstTreated, spelt: Bools, adoptions: Floats, grid: Gri
     return []
 
 
-def _one_per_unit(name: str, wide: Floats, grid: Grid, labels: dict[float, Label]) -> Floats:
+def one_per_unit(
+    name: str, wide: Floats, grid: Grid, labels: dict[float, Label], hint: str
+) -> Floats:
+    """Return the adoption date that all of a unit's values in ``wide`` give."""
     earliest, latest = np.fmin.reduce(wide, axis=1), np.fmax.reduce(wide, axis=1)
     varies = earliest < latest
     if varies.any():
@@ -299,23 +304,29 @@ def _one_per_unit(name: str, wide: Floats, grid: Grid, labels: dict[float, Label
         raise PanelError(
             f"Column {name!r} varies within {grid.name(unit)}: {show(labels[earliest[unit]])} and "
             f"{show(labels[latest[unit]])}. Give a unit's first treated period in all its rows, "
-            "or pass a 0/1 column as treated=."
+            f"or pass a 0/1 column as treated=. {hint}".rstrip()
         )
     return earliest
 
 
-def from_indicator(column: Column, grid: Grid, outcomes: Floats) -> Adoption:
-    """Read a 0/1 column that turns to 1 when a unit adopts, and stays there."""
-    status = grid.widen(_indicator(column, grid))
+def from_status(name: str, status: Floats, grid: Grid, outcomes: Floats, censor: bool) -> Adoption:
+    """Read an (n, T) table of 0 and 1, which turns to 1 when a unit adopts."""
     on, off = status == 1, status == 0
     reverts = np.logical_or.accumulate(on, axis=1) & off
+    last, notes = None, []
     if reverts.any():
-        unit, period = np.unravel_index(reverts.argmax(), reverts.shape)
-        raise PanelError(
-            f"Treatment in column {column.name!r} switches off for {grid.name(unit, period)} "
-            f"({reverts.any(axis=1).sum():,} such units). It must stay on once adopted: drop "
-            "those units, or keep them at 1 to estimate the effect of ever adopting."
-        )
+        units = count(int(reverts.any(axis=1).sum()), "unit")
+        example = grid.name(*np.unravel_index(reverts.argmax(), reverts.shape))
+        text = f"Treatment in column {name!r} switches off for {example} ({units} in all)."
+        if not censor:
+            raise PanelError(
+                f'{text} Pass reversals="censor" to follow each unit until it first switches off.'
+            )
+        followed = ~np.logical_or.accumulate(reverts, axis=1)
+        last, off = followed.sum(axis=1) - 1, off & followed
+        outcomes = np.where(followed, outcomes, np.nan)
+        text += " Each is left out from then on, so later effects are of the units still treated."
+        notes.append(Note("censored", text, warn=True))
     timeline = grid.timeline
     first, adopts = on.argmax(axis=1), on.any(axis=1)
     keys = np.where(adopts, timeline.keys[first], NEVER)
@@ -325,10 +336,10 @@ def from_indicator(column: Column, grid: Grid, outcomes: Floats) -> Adoption:
     hidden = adopts & off.any(axis=1) & (elapsed[first - 1] > elapsed[last_off])
     keys[hidden | (np.isnan(status) & ~np.isnan(outcomes)).any(axis=1)] = np.nan
     labels = dict(zip(timeline.keys.tolist(), timeline.labels, strict=True)) | {NEVER: "never"}
-    return Adoption(column.name, keys, labels, from_indicator=True)
+    return Adoption(name, keys, labels, True, tuple(notes), last)
 
 
-def _indicator(column: Column, grid: Grid) -> Floats:
+def read_indicator(column: Column, grid: Grid) -> Floats:
     """Read 0 and 1 from the value labels, if they say so or the codes do not."""
     labels = column.labels_in_use()
     telling = all(_switch(label) in (0, 1) for label in labels.values())

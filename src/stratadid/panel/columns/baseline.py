@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,39 +10,63 @@ import pandas as pd
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.labels import as_number, is_error, is_missing, natural_key
-from stratadid.notes import Note
+from stratadid.notes import Note, Option
 from stratadid.panel.columns.values import (
     Coded,
     Column,
     as_measured,
     case_notes,
     distinct,
+    is_number_like,
     mostly_numbers,
     numbers,
     parse_numbers,
     tidy,
 )
 from stratadid.panel.grid import Grid
-from stratadid.wording import Label, count, show
+from stratadid.wording import Label, count, listing, show
 
 _TWO_CAPITALS = re.compile(r"[A-Z]{2}")
 _ZERO_PADDED = re.compile(r"0\d+")
+MOST_CODES = 25  # with more distinct values than this, numbers are taken to be measurements
+BY_PERIOD = (
+    "In the sandwich model and Callaway-Sant'Anna, {} uses each comparison's earlier period."
+)
+BASE_PERIOD = (Option("baseline", "base_period"),)
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A column's value in each unit's first period."""
+    """A column's value in each unit's first period, and in the others."""
 
     values: Floats  # (n,) the numbers, or positions in `categories`; NaN where missing
     categories: tuple[Label, ...] | None  # None for a numeric column
     varies: Bools  # (n,) whether a later period has another value
     gaps: Bools  # (n,) whether a later period has none
     column: Column
+    later: Floats | None  # (n, T) every period's values, if they are not all the first
+    by_period: bool = False  # whether those are used
 
     @property
     def name(self) -> str:
         """The column's name."""
         return self.column.name
+
+    @property
+    def has_later_value(self) -> Bools:
+        """(n,) whether a unit has a value that ``baseline="base_period"`` would newly use."""
+        if self.later is None or self.by_period:
+            return np.zeros(len(self.values), dtype=bool)
+        return ((self.later != self.values[:, None]) & ~np.isnan(self.later)).any(axis=1)
+
+    def in_every_period(self, zero_is_missing: bool = False) -> "Baseline":
+        """Use each period's own value. A unit's first usable one then stands for it."""
+        if self.later is None:
+            return self
+        later = np.where(self.later == 0, np.nan, self.later) if zero_is_missing else self.later
+        first = later[np.arange(len(later)), np.isnan(later).argmin(axis=1)]
+        gaps = self.gaps | ((self.later == 0) & zero_is_missing).any(axis=1)
+        return replace(self, values=first, gaps=gaps, later=later, by_period=True)
 
 
 def read_covariate(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
@@ -50,23 +74,54 @@ def read_covariate(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
 
     Three or more labelled codes are categories too, unless the labels are numbers.
     """
+    if column.as_categories:
+        named = column.labels_in_use()
+        column = column.decoded() if 0 < len(named) == len({*named.values()}) else column
+        return _categorical(column, _categories(column), grid, outcomes)
     column = as_measured(column)
     labels = {*column.labels_in_use().values()}
     if len(labels) > 2 and None in map(as_number, labels):
         column = Column(column.name, column.decoded().series.astype("category"))
     if column.is_numeric:
-        return _first_period(column, numbers(column, grid.locate), None, grid, outcomes)
+        return _linear(column, numbers(column, grid.locate), grid, outcomes)
     if column.series.dtype.kind in "mM":
         raise PanelError(
-            f"Covariate {column.name!r} holds dates or durations. Convert it to a number."
+            f"Covariate {column.name!r} holds dates or durations. Convert it to a number, or "
+            f"write C({column.name}) for a dummy of each."
         )
     coded = _categories(column)
     texts = coded.labels.tolist()
     padded = any(_ZERO_PADDED.fullmatch(str(text)) for text in texts)
-    if column.categories is None and not padded and mostly_numbers(texts):
-        values = parse_numbers(column.name, coded, grid.locate)
-        return _first_period(column, values, None, grid, outcomes)
-    return _categorical(column, coded, grid, outcomes)
+    if column.categories is not None or padded or not mostly_numbers(texts):
+        return _categorical(column, coded, grid, outcomes)
+    words = [repr(show(text)) for text in texts if not is_number_like(text)]
+    if words and _are_few(len(texts), grid):  # as in 0, 1, 2, 3+
+        text = (
+            f"{column.name!r} has {listing(words, 4)} among its numbers, so each of its "
+            f"{len(texts)} values is a category. Correct them if it is a measurement."
+        )
+        column = replace(column, notes=(*column.notes, Note("as_categories", text, warn=True)))
+        return _categorical(column, coded, grid, outcomes)
+    otherwise = f" For a dummy of each value, write C({column.name})."
+    values = parse_numbers(column.name, coded, grid.locate, otherwise)
+    return _linear(column, values, grid, outcomes)
+
+
+def _are_few(values: int, grid: Grid) -> bool:
+    return values <= min(MOST_CODES, len(grid.units) / 2)
+
+
+def _linear(column: Column, values: Floats, grid: Grid, outcomes: Floats) -> Baseline:
+    """Take a covariate as one linear term, with a warning if its numbers may be codes."""
+    known = values[~np.isnan(values)]
+    if (known == np.floor(known)).all() and len(levels := pd.unique(known)) > 2:
+        text = (
+            f"{column.name!r} has only {len(levels)} values, all whole numbers, and enters as one "
+            f"linear term. If they are codes, write C({column.name}) for a dummy of each."
+        )
+        if _are_few(len(levels), grid):
+            column = replace(column, notes=(*column.notes, Note("linear_codes", text, warn=True)))
+    return _first_period(column, values, None, grid, outcomes)
 
 
 def read_grouping(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
@@ -111,14 +166,23 @@ def read_weights(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
 def weight_notes(weights: Baseline, grid: Grid, kept: Bools) -> list[Note]:
     """Report weights that are not the same in all of a unit's rows."""
     changing = (weights.varies | weights.gaps) & kept
-    if not changing.any():
-        return [*weights.column.notes]
+    if weights.by_period or not changing.any():
+        return [*weights.column.notes, *_gap_notes(weights, kept, "missing or zero")]
     text = (
         f"The weights in {weights.name!r} vary over time in {count(int(changing.sum()), 'unit')}, "
-        f"such as {grid.name(changing.argmax())}; each unit's first-period weight is used. To "
-        "weight by another period, repeat its value in all of a unit's rows."
+        f"such as {grid.name(changing.argmax())}; each unit's first-period weight is used."
     )
-    return [*weights.column.notes, Note("varying_weights", text, warn=True)]
+    return [*weights.column.notes, Note("varying_weights", text, True, (), BY_PERIOD, BASE_PERIOD)]
+
+
+def _gap_notes(baseline: Baseline, kept: Bools, lack: str) -> list[Note]:
+    """Report the units that some comparisons leave out under ``baseline="base_period"``."""
+    units = int(np.count_nonzero(baseline.gaps & kept))
+    text = (
+        f"{baseline.name!r} is {lack} in some periods for {count(units, 'unit')}; each is left "
+        "out of the comparisons that begin in such a period."
+    )
+    return [Note("period_gaps", text, warn=True)] if baseline.by_period and units else []
 
 
 def _categories(column: Column) -> Coded:
@@ -157,23 +221,26 @@ def _first_period(
         # A row with neither this value nor an outcome counts as absent.
         real = ~blank | ~np.isnan(outcomes)
         values = wide[np.arange(len(wide)), real.argmax(axis=1)]
-        gaps = np.count_nonzero(blank & real, axis=1) > 0
+        gaps = (blank & real).any(axis=1)
     else:
         values, gaps = wide[:, 0].copy(), np.zeros(len(wide), dtype=np.bool_)
     varies = ((wide != values[:, None]) & ~blank).any(axis=1) & ~np.isnan(values)
-    return Baseline(values, categories, varies, gaps, column)
+    changes = varies.any() or (gaps & ~blank.all(axis=1)).any()
+    return Baseline(values, categories, varies, gaps, column, wide if changes else None)
 
 
-def baseline_notes(baseline: Baseline, kept: Bools) -> list[Note]:
+def baseline_notes(baseline: Baseline, kept: Bools, is_covariate: bool) -> list[Note]:
     """Report what was decided in reading a column, for the units that stay."""
     notes = [*baseline.column.notes, *case_notes(baseline.name, baseline.categories or ())]
+    notes += _gap_notes(baseline, kept, "missing")
+    remedy = (BY_PERIOD, BASE_PERIOD) if is_covariate else ("", ())
     for units, finding in ((baseline.varies, "varies over time"), (baseline.gaps, "has gaps")):
-        if affected := np.count_nonzero(units & kept):
+        if not baseline.by_period and (affected := np.count_nonzero(units & kept)):
             text = (
                 f"{baseline.name!r} {finding} in {count(int(affected), 'unit')}; "
                 "each unit's first-period value is used."
             )
-            notes.append(Note("first_period_value", text, warn=True))
+            notes.append(Note("first_period_value", text, True, (), *remedy))
     if "NA" in (baseline.categories or ()):
         text = (
             f"NA in {baseline.name!r} is read as a category, like its other two-letter codes. "
@@ -183,7 +250,7 @@ def baseline_notes(baseline: Baseline, kept: Bools) -> list[Note]:
     return notes
 
 
-def by_first_appearance(positions: Floats) -> tuple[Ints, Ints]:
+def by_first_appearance(positions: Floats | Ints) -> tuple[Ints, Ints]:
     """Number categories as they first appear; return the new numbers and each one's old one."""
     codes, originals = pd.factorize(positions.astype(np.int64))
     return codes.astype(np.int64, copy=False), originals

@@ -5,6 +5,7 @@ choose the scale that gives the keys, and adoption dates are then put on it.
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -129,7 +130,7 @@ def read_periods(
         )
     # A label that only dresses its code, as "Year 2004" does, leaves the code as the period.
     dressed = coded and keys.tolist() == cells == [*map(scale, cells)]
-    shown = tuple((cells if dressed else labels)[at] for at in first)
+    shown = tuple(_without_zeros((cells if dressed else labels)[at], scale) for at in first)
     notes += _short_date_notes(name, [labels[at] for at in first], dates, rising)
     timeline = Timeline(name, shown, rising, scale, single=column.is_single, notes=tuple(notes))
     if coded and not dressed:
@@ -139,6 +140,12 @@ def read_periods(
     elif column.date_unit and not column.is_numeric:
         timeline = replace(timeline, stored=partial(count_key, unit=column.date_unit, scale=scale))
     return timeline, position
+
+
+def _without_zeros(label: Label, scale: Scale) -> Label:
+    """Show the text "2003.0" as 2003."""
+    whole = scale is as_number and re.fullmatch(r"(-?\d+)\.0+", str(label))
+    return int(whole[1]) if whole else label
 
 
 def _choose_scale(

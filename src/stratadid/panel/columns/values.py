@@ -24,6 +24,8 @@ _NUMBER_LIKE = re.compile(r"[-+$€£]?[\d.,' ]*\d[\d.,' ]*(?:%|[eE][-+]?\d+)?")
 _FIGURE = re.compile(
     rf"\W{{0,2}}(\d[\d,]*)[\d.,{SPACERS}]*(?:[eE][-+]?\d+|\W{{0,2}}|[a-zA-Z]{{1,3}})"
 )
+_AS_CATEGORIES = re.compile(r"(?:C|factor|as\.factor)\((.+)\)|i\.(.+)")
+_NUMBERED = re.compile(r"(\D*)\d+")
 MOST_SCALE_POINTS = 12  # more labels than this are measurements, and no ordinal scale
 NO_ANSWER = re.compile(
     r"(?i)\b(missing|refus|unknown|do(n.?t| not) know|no answer|not ascertained)"
@@ -39,6 +41,7 @@ class Column:
     value_labels: Mapping[float, Label] = field(default_factory=dict)  # by code
     date_unit: str | None = None  # what the file counted, if it stored dates as numbers
     notes: tuple[Note, ...] = ()  # on how its value labels were used
+    as_categories: bool = False  # whether the user asked for dummies
 
     @property
     def is_numeric(self) -> bool:
@@ -100,6 +103,14 @@ def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
     )
 
 
+def find_covariate(data: pd.DataFrame, name: Hashable) -> Column:
+    """Find a covariate. C(x), i.x and factor(x) ask for dummies, unless a column has that name."""
+    asked = _AS_CATEGORIES.fullmatch(str(name).strip())
+    if not asked or _loosely(name) in map(_loosely, data.columns):
+        return find_column(data, name, "covariates")
+    return replace(find_column(data, asked[1] or asked[2], "covariates"), as_categories=True)
+
+
 def _number_or_text(text: str) -> Label:
     return int(text) if re.fullmatch(r"0|[1-9]\d{0,15}", text := str(plain(text))) else text
 
@@ -113,6 +124,8 @@ def _header(index: pd.Index, name: Hashable, role: str) -> Hashable:
     matches = [header for header in headers if _loosely(header) == _loosely(name)]
     if not matches:
         hint = suggestion(name, headers) or f" The columns are {_quoted(headers)}."
+        if role in ("outcome", "time"):
+            hint += _wide_hint(headers)
         raise PanelError(f"There is no column {name!r}, given as {role}=.{hint}")
     if len(matches) > 1:
         raise PanelError(
@@ -120,6 +133,20 @@ def _header(index: pd.Index, name: Hashable, role: str) -> Hashable:
             "Rename or remove all but one."
         )
     return matches[0]
+
+
+def _wide_hint(headers: Sequence[Hashable]) -> str:
+    """Point out columns such as y2003, y2004 and y2005."""
+    numbered: dict[str, list[Hashable]] = {}
+    for header in headers:
+        if match := _NUMBERED.fullmatch(str(header)):
+            numbered.setdefault(match[1], []).append(header)
+    longest = max(numbered.values(), key=len, default=[])
+    text = (
+        f" If the table is wide, with a column for each period ({_quoted(longest[:3])}), reshape "
+        "it to long, with a row for each unit and period, as pandas.melt does."
+    )
+    return text if len(longest) > 1 else ""
 
 
 def _loosely(header: object) -> str:
@@ -173,7 +200,7 @@ def case_notes(name: str, labels: Sequence[Label]) -> list[Note]:
             spellings.setdefault(label.casefold(), []).append(label)
     alike = sorted(" and ".join(map(repr, sorted(s))) for s in spellings.values() if len(s) > 1)
     text = (
-        f"{name!r} has labels that differ only in case and are kept apart: "
+        f"{name!r} has labels that differ only in letter case and are kept apart: "
         f"{listing(alike, 4, '; ')}. Spell them alike if they are the same."
     )
     return [Note("case_variants", text, warn=True)] if alike else []
@@ -182,8 +209,12 @@ def case_notes(name: str, labels: Sequence[Label]) -> list[Note]:
 def mostly_numbers(labels: Sequence[Label]) -> bool:
     """Tell numbers, perhaps with a slip among them, from words."""
     present = [label for label in labels if not is_missing(label)]
-    numeric = (as_number(x) is not None or _NUMBER_LIKE.fullmatch(str(x)) for x in present)
-    return 2 * sum(map(bool, numeric)) > len(present)
+    return 2 * sum(map(is_number_like, present)) > len(present)
+
+
+def is_number_like(label: Label) -> bool:
+    """Say whether a label is a number, perhaps with a currency, a % or other marks."""
+    return as_number(label) is not None or bool(_NUMBER_LIKE.fullmatch(str(label)))
 
 
 def as_measured(column: Column) -> Column:
@@ -232,8 +263,8 @@ def numbers(column: Column, locate: Locate) -> Floats:
     return column.series.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def parse_numbers(name: str, coded: Coded, locate: Locate) -> Floats:
-    """Return the number that each row's label spells."""
+def parse_numbers(name: str, coded: Coded, locate: Locate, otherwise: str = "") -> Floats:
+    """Return the number that each row's label spells. A refusal ends in ``otherwise``."""
     parsed = [as_number(label) for label in coded.labels.tolist()]
     if None in parsed:
         code = parsed.index(None)
@@ -245,6 +276,6 @@ def parse_numbers(name: str, coded: Coded, locate: Locate) -> Floats:
         )
         raise PanelError(
             f"Column {name!r} must hold numbers, but has {text!r} for "
-            f"{locate(int(np.argmax(coded.codes == code)))}. {remedy}"
+            f"{locate(int(np.argmax(coded.codes == code)))}. {remedy}{otherwise}"
         )
     return coded.spread(np.array(parsed, dtype=np.float64))
