@@ -3,9 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-
-from numba.core import event
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from stratadid.errors import StratadidWarning
 from stratadid.model.chains import Sampling
@@ -16,21 +14,26 @@ from stratadid.wording import count
 LONG_WAIT = 60  # seconds
 
 
-class _Compiling(event.Listener):
-    """Explains the wait on a sampler's first run, and keeps it out of the bar's estimate."""
+def _explaining_compilation(unpause: Callable[[], object]) -> AbstractContextManager[object]:
+    """Explain the wait on a sampler's first run, and keep it out of the bar's estimate."""
+    if "numba" not in sys.modules:  # no sampler is loaded, and Numba is slow to import
+        return nullcontext()
+    from numba.core import event
 
-    def __init__(self, unpause: Callable[[], object]) -> None:
-        self._unpause, self._depth = unpause, 0
+    class Compiling(event.Listener):
+        depth = 0
 
-    def on_start(self, _: event.Event) -> None:
-        if not self._depth:
-            print("Compiling a sampler. Later runs will skip this wait.", file=sys.stderr)
-        self._depth += 1
+        def on_start(self, _: event.Event) -> None:
+            if not self.depth:
+                print("Compiling a sampler. Later runs will skip this wait.", file=sys.stderr)
+            self.depth += 1
 
-    def on_end(self, _: event.Event) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self._unpause()
+        def on_end(self, _: event.Event) -> None:
+            self.depth -= 1
+            if not self.depth:
+                unpause()
+
+    return event.install_listener("numba:compile", Compiling())
 
 
 @contextmanager
@@ -43,7 +46,7 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[[int],
 
     with (
         tqdm(total=total, unit=f" {unit}", delay=2, mininterval=0.5, leave=False) as bar,
-        event.install_listener("numba:compile", _Compiling(bar.unpause)),
+        _explaining_compilation(bar.unpause),
     ):
         yield bar.update
 

@@ -9,11 +9,7 @@ import pandas as pd
 from stratadid import records
 from stratadid.analysis.baseline import baseline_for
 from stratadid.analysis.panels import panel_for
-from stratadid.analysis.placebo.assignment import Assignment
-from stratadid.analysis.placebo.backdate import backdate
-from stratadid.analysis.placebo.performance import placebo_performance
 from stratadid.api.estimators import fit_grid, rank
-from stratadid.api.placebo import run_placebo
 from stratadid.cli.options import ASSIGNMENTS
 from stratadid.effects.trends.sensitivity import BOUNDS, checked_bounds
 from stratadid.errors import PanelError
@@ -25,11 +21,9 @@ from stratadid.notes import as_flag
 from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
 from stratadid.panel.strata import stratify
 from stratadid.readers.read import read_panel
-from stratadid.report.backdating import write_backdating
 from stratadid.report.folder import write_fit, write_ranking
 from stratadid.report.ownership import names
 from stratadid.report.ownership.owner import OutputFolder
-from stratadid.report.placebo import write_placebo
 from stratadid.report.plots import check_window
 
 Options = dict[str, Any]
@@ -69,6 +63,14 @@ def _compare(data: pd.DataFrame, out: Path, options: Options) -> str:
 
 
 def _placebo(data: pd.DataFrame, out: Path, options: Options) -> str:
+    # These load the samplers, which the other commands may not need.
+    from stratadid.analysis.placebo.assignment import Assignment
+    from stratadid.analysis.placebo.backdate import backdate
+    from stratadid.analysis.placebo.performance import placebo_performance
+    from stratadid.api.placebo import run_placebo
+    from stratadid.report.backdating import write_backdating
+    from stratadid.report.placebo import write_placebo
+
     columns, method = _take(options, *COLUMN_OPTIONS), options.get("method")
     strata = options.get("n_strata"), options.get("cuts")
     sampling, seed = Sampling(**_take(options, "draws", "chains", "warmup")), options["seed"]
