@@ -1,5 +1,6 @@
 """The docs' examples run, and what they list is what exists."""
 
+import doctest
 import inspect
 import os
 import re
@@ -8,7 +9,10 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
+from traitlets.config import Config
 
 import stratadid as sd
 from checkout import ROOT
@@ -36,6 +40,7 @@ def workspace(tmp_path, monkeypatch):
         "README.md",
         "docs/your-data.md",
         pytest.param("docs/robust.md", marks=pytest.mark.slow),
+        "docs/reference.md",
         "docs/trends.md",
         "docs/sandwich.md",
         "docs/hierarchical.md",
@@ -46,6 +51,23 @@ def test_python_examples_run(workspace, page):
     for block in blocks(page, "python"):
         exec(block, names)
     assert isinstance(names["fit"], sd.Fit)
+
+
+@pytest.mark.parametrize("name", ["fit", "compare", "callaway_santanna", "Fit"])
+def test_the_docstrings_examples_give_what_they_show(name):
+    (example,) = doctest.DocTestFinder(recurse=False).find(getattr(sd, name), globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_shows_its_results(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    over_files = Config({"KernelManager": {"transport": "ipc", "ip": str(tmp_path / "k")}})
+    NotebookClient(notebook, timeout=120, config=over_files).execute(cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [kind for output in outputs for kind in output.get("data", ())]
+    assert shown.count("image/png") == 2 and shown.count("text/html") >= 8
 
 
 @pytest.mark.slow
@@ -69,7 +91,7 @@ def test_the_reference_names_every_export_argument_and_flag():
         sd.TrainingPrior,
         sd.FixedPrior,
     )
-    arguments = {name for f in functions for name in inspect.signature(f).parameters} - {"columns"}
+    arguments = {name for f in functions for name in inspect.signature(f).parameters}
     arguments |= {field.name for field in fields(Columns)}
     methods = {name for kind in (sd.Fit, sd.Comparison) for name in dir(kind) if name[0] != "_"}
     flags = {option.name for command in cli.commands.values() for option in command.params} - {
