@@ -8,6 +8,9 @@ import pytest
 from matplotlib.colors import to_rgb
 
 import stratadid as sd
+from stratadid.analysis.panels import panel_for
+from stratadid.report.description import describe
+from stratadid.report.exhibits import adoption_plot, outcomes_plot
 from stratadid.report.figures import BENCHMARK, looks
 from stratadid.report.folder import write_fit
 from synthetic import COUNTY, PLAIN, long_frame
@@ -131,3 +134,37 @@ def test_a_thin_tail_does_not_set_the_event_studys_axis():
     solid = event[event["event_time"] < 4]
     assert low < solid["lower"].min() and solid["upper"].max() < high
     assert high - low < (event["upper"].max() - event["lower"].min()) / 2
+
+
+def test_an_event_study_has_a_block_for_each_mix_of_cohorts_unless_it_is_balanced(mpdta):
+    fit = sd.fit(mpdta, **COUNTY, model="sandwich")
+    (axes,) = fit.plot("event").axes
+    blocks = [path.get_extents() for path in axes.collections[-1].get_paths()[1:]]
+    # The cohorts of 2004, 2006 and 2007 have 20, 40 and 131 counties, seen from 2003 to 2007.
+    assert [block.x0 + 0.5 for block in blocks] == [-4, -3, -1, 1, 2]
+    heights = np.array([block.height for block in blocks])
+    np.testing.assert_allclose(191 * heights / heights.max(), [131, 171, 191, 60, 20])
+    assert [text.get_text() for text in axes.texts] == ["1", "2", "3", "2", "1"]
+    assert not fit.plot("event", window=(-1, 1), balanced=True).axes[0].texts
+
+
+def test_plots_draw_on_the_users_axes_and_nowhere_else(county_fit):
+    figure, (one, other, *three) = plt.subplots(5)
+    assert county_fit.plot("event", ax=one) is county_fit.plot(ax=three) is figure
+    assert len(one.get_legend().get_texts()) == 3 and three[2].get_title() == "Cohort 2007"
+    assert not other.has_data() and not figure.texts and not figure.legends
+    assert plt.get_fignums() == [figure.number]
+    with pytest.raises(sd.PanelError, match="3 panels"):
+        county_fit.plot_sensitivity(ax=other)
+
+
+def test_the_exhibits_show_every_cohorts_adoption_and_pool_the_means_of_many():
+    frame = long_frame([[5], *[[2]] * 10], range(2, 12), 12)
+    data = describe(panel_for("sandwich", frame, PLAIN))
+    states = adoption_plot(data).axes[0].collections[0].get_array()
+    assert (states == states.max()).sum(axis=1).tolist() == [*range(10, -1, -1)]
+    first = frame[PLAIN["first_treated"]]
+    pooled = frame[first.isin(data.layout.cohorts[:2])].groupby(PLAIN["time"])["y"].mean()
+    lines = outcomes_plot(data).axes[0].lines
+    assert len(lines) == 6
+    np.testing.assert_allclose(lines[1].get_ydata(), pooled)

@@ -37,7 +37,7 @@ def test_pdflatex_sets_every_character_for_which_no_other_engine_is_named(tmp_pa
 
 
 def test_a_figure_falls_back_on_a_font_that_has_the_label():
-    estimate = labelled("の")  # which, of the fonts that come with Matplotlib, only STIX has
+    estimate = labelled("Երևան")  # which, of the fonts that come with Matplotlib, only DejaVu has
     with warnings.catch_warnings(action="error"):
         (figure := estimate.plot("event")).canvas.draw()
     plt.close(figure)

@@ -1,6 +1,7 @@
 """What `compare` returns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,7 +11,8 @@ from stratadid.api.shown import Drawn, written
 from stratadid.effects.pre_trends import PreTrendCheck
 from stratadid.errors import PanelError
 from stratadid.files import PathLike
-from stratadid.report import summary
+from stratadid.report.effect_tables import ranking_table
+from stratadid.report.summary import Summary, headline, summarise_ranking
 
 
 class ModelAverage(Drawn):
@@ -22,6 +24,9 @@ class ModelAverage(Drawn):
             "A model average has no pre-trend check. Read the probabilities in the comparison's "
             "table(), or check one of its fits with pre_pt=False."
         )
+
+    def _summary(self) -> Summary:
+        return replace(super()._summary(), pre_trends="")
 
 
 class Comparison:
@@ -54,14 +59,19 @@ class Comparison:
 
     def summary(self) -> str:
         """Return the model probabilities and the averaged effects, as text to print."""
-        return summary.ranking_summary(self._ranking)
+        return summarise_ranking(self._ranking).to_text()
+
+    def _repr_html_(self) -> str:
+        return summarise_ranking(self._ranking).to_html()
 
     def to_latex(self, path: PathLike | None = None) -> str:
         """Return ``table()`` as LaTeX, and write it to ``path`` if given."""
-        return written(summary.ranking_table(self._ranking).to_latex(), path)
+        return written(ranking_table(self._ranking).to_latex(), path)
 
     def __str__(self) -> str:
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<Comparison of {len(self.fits)} specifications>"
+        return (
+            f"<Comparison of {len(self.fits)} specifications: {headline(self._ranking.average())}>"
+        )

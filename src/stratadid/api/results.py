@@ -18,14 +18,16 @@ from stratadid.effects.trends.sensitivity import BOUNDS, sensitivity
 from stratadid.errors import PanelError, Unavailable
 from stratadid.files import PathLike
 from stratadid.model.posterior import Evidence
-from stratadid.report import summary
-from stratadid.report.facts import fit_facts, model_facts
+from stratadid.report.facts import model_facts
+from stratadid.report.summary import Summary, headline, summarise_fit
 from stratadid.scope import Scope
 from stratadid.wording import Label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataTree
+
+    from stratadid.report.figures import Target
 
 
 class Analysed(Drawn):
@@ -76,18 +78,20 @@ class Analysed(Drawn):
         bounds: Sequence[float] = BOUNDS,
         *,
         level: float = LEVEL,
+        ax: "Target" = None,
         **scope: Unpack[ScopeOptions],
     ) -> "Figure":
-        """Plot `sensitivity`, which takes the same arguments."""
+        """Plot `sensitivity`, which takes the same arguments. ``ax`` is as in `plot`."""
         from stratadid.report.sensitivity import sensitivity_plot  # Matplotlib is slow to import
 
         bounded = self.sensitivity(kind, bounds, level=level, **scope)
-        return sensitivity_plot(self._effects, bounded, kind, level)
+        return sensitivity_plot(self._effects, bounded, kind, level, scope=Scope(**scope), ax=ax)
 
-    def summary(self) -> str:
-        """Return the data, the model, the main effects and every note, as text to print."""
-        fit = self._estimation
-        return summary.summary_text(fit_facts(fit), summary.fit_tables(fit), self.notes)
+    def _summary(self) -> Summary:
+        return summarise_fit(self._estimation)
+
+    def __repr__(self) -> str:
+        return f"<Fit, {self._estimation.specification.model} model: {headline(self._effects)}>"
 
 
 class Fit(Analysed):

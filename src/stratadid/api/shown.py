@@ -15,14 +15,16 @@ from stratadid.effects.wald import wald_check
 from stratadid.errors import PanelError, check_choice
 from stratadid.files import PathLike, write_text
 from stratadid.notes import Note
-from stratadid.report import summary
-from stratadid.report.facts import Facts, design_facts
-from stratadid.report.table import Table
+from stratadid.report.effect_tables import CAPTIONS, effects_table
+from stratadid.report.facts import Facts
+from stratadid.report.summary import Summary, headline, summarise
 from stratadid.scope import Scope
 from stratadid.wording import Label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from stratadid.report.figures import Target
 
 
 class ScopeOptions(TypedDict, total=False):
@@ -152,30 +154,43 @@ class Shown(Tabulated):
         return single_atts(self._effects.design, bool(pre_periods))
 
     def summary(self) -> str:
-        """Return the data, the model, the main effects and every note, as text to print."""
-        facts = [*design_facts(self._effects.design, self.notes), *self._about]
-        return summary.summary_text(facts, self._tables(), self.notes)
+        """Return the finding, the event study, the warnings and the model, as text to print."""
+        return self._summary().to_text()
 
-    def _tables(self) -> list[Table]:
-        return [summary.effects_table(self._effects, kind) for kind in ("overall", "cohort")]
+    def _summary(self) -> Summary:
+        return summarise(self._effects, self._about, self.notes)
+
+    def _repr_html_(self) -> str:
+        return self._summary().to_html()
 
     def __str__(self) -> str:
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<{self._title}, G = {len(self._effects.design.layout.strata)}>"
+        return f"<{self._title}: {headline(self._effects)}>"
 
     def plot(
         self,
         kind: str = "cohort",
         *,
         window: Sequence[int] | None = None,
+        balanced: bool = False,
         overlay: "Shown | None" = None,
+        ax: "Target" = None,
     ) -> "Figure":
         """Plot the effects in each "cohort", as an "event" study, or against ordered "strata".
 
-        ``window`` gives the first and last event time to show. ``overlay`` is another estimate
-        with the same strata, such as that of `callaway_santanna`, to draw beside this one.
+        Args:
+            kind: "cohort", "event" or "strata".
+            window: The first and last event time to show.
+            balanced: In an event study, keep only the cohorts that are seen throughout the window.
+            overlay: Another estimate with the same strata, such as that of `callaway_santanna`,
+                to draw beside this one.
+            ax: Your own Matplotlib axes, one for each panel. An event study of up to five strata
+                also fits on a single one.
+
+        Returns:
+            The Matplotlib figure.
         """
         from stratadid.report.curve import curve_plot  # Matplotlib is slow to import
         from stratadid.report.plots import effects_plot
@@ -187,21 +202,22 @@ class Shown(Tabulated):
                 raise PanelError("overlay= takes the result of fit() or of callaway_santanna().")
             title = overlay._title + " (overlay)" * (overlay._title == self._title)
             estimators[title] = overlay._effects
+        if balanced and kind != "event":
+            raise PanelError('balanced=True applies to kind="event".')
         if kind != "strata":
-            return effects_plot(estimators, kind, window)
+            scope = Scope(window if balanced else None, balanced)
+            return effects_plot(estimators, kind, window, scope=scope, ax=ax)
         if window is not None:
             raise PanelError('window= selects event times, which kind="strata" does not show.')
-        return curve_plot(estimators)
+        return curve_plot(estimators, ax=ax)
 
     def to_latex(
         self, path: PathLike | None = None, *, kind: str = "att", level: float = LEVEL
     ) -> str:
         """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
-        if path in summary.CAPTIONS:
+        if path in CAPTIONS:
             raise PanelError(f"The first argument is a file to write. Did you mean kind={path!r}?")
-        return written(
-            summary.effects_table(self._effects, kind, level, self._about).to_latex(), path
-        )
+        return written(effects_table(self._effects, kind, level, self._about).to_latex(), path)
 
 
 class Drawn(Shown):
@@ -222,9 +238,6 @@ class Drawn(Shown):
     ) -> Floats:
         """Return an array (draws, rows of ``aggregate(kind, ...)``)."""
         return self._effects.evaluate(self._estimands(kind, pre_periods, **scope))
-
-    def _tables(self) -> list[Table]:
-        return summary.headline_tables(self._effects)
 
 
 def written(text: str, path: PathLike | None) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,28 +12,30 @@ from stratadid.arrays import Floats
 from stratadid.effects.results import Effects
 from stratadid.errors import PanelError
 from stratadid.panel.container import Layout
-from stratadid.report.figures import WIDTH, looks, styled
+from stratadid.report.figures import CHARACTERS, Panels, Target, looks, styled
 from stratadid.report.table import label
+from stratadid.scope import EVERYTHING, Scope
 
 LOG_AXIS_RATIO = 30  # of the largest median to the smallest
 NUDGE = 0.05  # inches between overlaid series, so that no interval hides another
-LABEL_CHARACTERS = 90  # that fit across the figure
 
 
 @styled()
-def curve_plot(estimators: Mapping[str, Effects]) -> Figure:
+def curve_plot(
+    estimators: Mapping[str, Effects], *, scope: Scope = EVERYTHING, ax: Target = None
+) -> Figure:
     """Plot each stratum's overall effect at its median. Estimators may have different strata."""
     layouts = [effects.design.layout for effects in estimators.values()]
     _check(layouts)
     first = layouts[0]
-    figure, axes = plt.subplots(figsize=(WIDTH, 3.6))
-    lines = []
+    panels, lines = Panels([""], ax=ax), []
+    figure, (axes,) = panels.figure, panels.axes
     for k, (effects, layout) in enumerate(zip(estimators.values(), layouts, strict=True)):
         (colour, marker), aside = looks(len(layouts))[k], NUDGE * (k - (len(layouts) - 1) / 2)
         nudged = axes.transData + ScaledTranslation(aside, 0, figure.dpi_scale_trans)
         wide, narrow = (
             table[table["stratum"].isin(layout.strata)]
-            for table in (effects.aggregate(level=level) for level in (0.95, 0.90))
+            for table in (effects.aggregate(level=level, scope=scope) for level in (0.95, 0.90))
         )
         x = _positions(layout)[[layout.strata.index(stratum) for stratum in wide["stratum"]]]
         for table in (wide, narrow):
@@ -43,12 +44,10 @@ def curve_plot(estimators: Mapping[str, Effects]) -> Figure:
         lines += axes.plot(x, wide["mean"], color=colour, marker=marker, ms=5, transform=nudged)
     axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
     _label_covariate(axes, layouts)
-    if len(lines) > 1:
-        figure.legend(lines, list(estimators), loc="outside upper center", ncols=len(lines))
+    panels.legend(lines, list(estimators))
     where = ", at each stratum's median" * bool(first.stratum_medians)
-    figure.supxlabel(f"{first.stratifier}{where}\nBands: 90% and 95%, for each stratum on its own.")
-    figure.supylabel(f"Overall effect on {first.outcome}")
-    return figure
+    key = "Bands: 90% and 95%, for each stratum on its own."
+    return panels.finish(first.stratifier + where, f"Overall effect on {first.outcome}", key)
 
 
 def _check(layouts: list[Layout]) -> None:
@@ -71,7 +70,7 @@ def _label_covariate(axes: Axes, layouts: list[Layout]) -> None:
     x = np.concatenate([_positions(layout) for layout in layouts])
     if not layouts[0].stratum_medians:
         labels = [label(stratum) for stratum in layouts[0].strata]
-        crowded = len(labels) * (max(map(len, labels)) + 2) > LABEL_CHARACTERS
+        crowded = len(labels) * (max(map(len, labels)) + 2) > CHARACTERS
         slant, side = (30, "right") if crowded else (0, "center")
         axes.set_xticks(range(len(labels)), labels, rotation=slant, ha=side)
     elif 0 < LOG_AXIS_RATIO * x.min() < x.max():

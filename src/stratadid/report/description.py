@@ -22,7 +22,6 @@ class Description:
     masses: Floats  # (S + 1, T, V) the total weight of those that have a value
     means: Floats  # (S + 1, T, V) zero where there is no mass
     variances: Floats  # (S + 1, T, V)
-    noun: str  # what `sizes` counts: "unit" or "row"
     controls: str  # what cohort 0 is called
     weighted: bool
     not_yet_treated: bool
@@ -93,7 +92,6 @@ def describe(data: Observations) -> Description:
         masses,
         means,
         variances,
-        noun="row" if isinstance(data, CrossSections) else "unit",
         controls="controls" if trimmed else "never treated",
         weighted=data.weights is not None,
         not_yet_treated=data.not_yet_treated,

@@ -7,36 +7,60 @@ from dataclasses import asdict
 from stratadid.analysis.estimation import Estimation, Setting
 from stratadid.analysis.ranking import Ranking
 from stratadid.effects.intervals import QUANTILE_ERROR
-from stratadid.effects.pre_trends import pre_trend_check
-from stratadid.effects.results import PosteriorEffects
-from stratadid.errors import PanelError
 from stratadid.model.design import Design
 from stratadid.model.priors import HierarchicalPrior, TrainingPrior
 from stratadid.notes import Note
 from stratadid.panel.container import Layout
 from stratadid.report.table import label
+from stratadid.scope import Scope
 from stratadid.wording import count, listing
 
 Facts = list[tuple[str, str]]
 BASELINE_FACTS = [("Estimator", "Callaway-Sant'Anna, so SD is a standard error")]
-TOO_GOOD = 0.99  # a tail probability
+MOST_COHORTS = 12  # to list
+OVER = {
+    "event": "with each event time counting alike",
+    "cohort": "averaged within each cohort first",
+    "calendar": "with each period counting alike",
+}
+
+
+def noun(layout: Layout) -> str:
+    """Name what the sizes of cells count."""
+    return "row" if getattr(layout, "cross_sections", False) else "unit"
+
+
+def averaged_over(scope: Scope) -> str:
+    """Say which periods and cohorts an aggregate covers, and how it weights them."""
+    text = (
+        "event times {} to {}".format(*scope.window) if scope.window else "all periods of treatment"
+    )
+    text += ", in the cohorts seen throughout" * scope.balanced
+    return text + (f", {OVER[scope.over]}" if scope.over else "")
+
+
+def scope_facts(scope: Scope) -> Facts:
+    """Describe what differs from the default scope."""
+    facts = [("Over", averaged_over(scope))] * bool(scope.window or scope.over)
+    return facts + [("Intervals", "for the population, not only these data")] * scope.population
 
 
 def model_facts(fit: Estimation) -> Facts:
     """Describe the model, its options and its prior."""
-    spec, model = fit.specification, fit.specification.declared
-    name = fit.name if "pre_pt" in model.accepts else f"G = {len(fit.design.layout.strata)}"
+    spec, name = fit.specification, fit.specification.model
+    name += ", with parallel trends imposed before adoption" * spec.pre_pt
     setting = setting_facts(fit.setting, fit.design.layout, spec.adjustment)
-    return [("Model", f"{spec.model}, {name}"), *setting, ("Prior", _prior(fit))]
+    return [("Model", name), *setting, ("Prior", _prior(fit))]
 
 
 def fit_facts(fit: Estimation) -> Facts:
-    """Describe the data, the model and the run."""
+    """Describe the model and the run."""
     spec, model = fit.specification, fit.specification.declared
-    facts = [*design_facts(fit.design, fit.notes), *model_facts(fit), *_sampler_facts(fit)]
+    (_, name), *rest = model_facts(fit)
+    facts = [("Model", f"{name}. It {model.purpose}"), *rest, *_sampler_facts(fit)]
     if evidence := fit.evidence:
         value = f"{evidence.value:.2f} (numerical s.e. {evidence.se:.2f}, {evidence.method})"
-        facts.append(("Log ML", value))
+        facts.append(("Evidence", f"log marginal likelihood {value}"))
     if "df" in model.accepts:
         how = "set" if spec.df else "posterior mean"
         facts.append(
@@ -45,8 +69,6 @@ def fit_facts(fit: Estimation) -> Facts:
     if (split_sd := fit.posterior.split_sd) is not None:
         moves = f"the overall effect moves between training splits with an SD of {split_sd:.2g}"
         facts.append(("Splits", moves))
-    if not fit.flat.traits.zero_pre_trends:
-        facts.append(("Pre-trends", _pre_trends(fit.flat)))
     return facts
 
 
@@ -68,36 +90,30 @@ def setting_facts(setting: Setting | None, layout: Layout, method: str | None) -
 def _sampler_facts(fit: Estimation) -> Facts:
     sampling, seed = fit.specification.sampling, fit.specification.seed
     if not fit.effects.traits.chains:
-        error = (
-            f"the ends of 95% intervals err by about {QUANTILE_ERROR / sampling.draws**0.5:.2f} SDs"
-        )
-        return [("Draws", f"{sampling.draws:,}, seed {seed}; the means are exact, and {error}")]
-    found, traits = fit.all_diagnostics, fit.flat.traits
-    pseudo = traits.chains and not traits.zero_pre_trends
+        means = "none" if fit.effects.centre is not None else f"{sampling.draws**-0.5:.2f} SDs"
+        ends = QUANTILE_ERROR / sampling.draws**0.5
+        error = f"{means} in the means, {ends:.2f} SDs at the ends of 95% intervals"
+        return [("Draws", f"{sampling.draws:,}, seed {seed}. Monte Carlo error: {error}")]
+    found = fit.all_diagnostics
     worst = (
-        f"R-hat {math.ceil(1000 * found['r_hat'].max()) / 1000:.3f}, bulk ESS "
+        f"R-hat {math.ceil(1000 * found['r_hat'].max()) / 1000:.3f}, effective draws "
         f"{found['ess_bulk'].min():,.0f}, Monte Carlo error {found['mcse_mean'].max():.2g}"
     )
     return [
         ("Sampler", f"{sampling.draws:,} draws in {sampling.chains} chains, seed {seed}"),
-        ("Worst ATT", worst + " (pseudo-ATTs included)" * pseudo),
+        ("Convergence", f"at worst, {worst}"),
     ]
 
 
-def ranking_facts(ranking: Ranking, average: PosteriorEffects) -> Facts:
+def ranking_facts(ranking: Ranking) -> Facts:
     """Describe a comparison."""
     first = ranking.fits[0]
     spec = first.specification
     best = ranking.fits[ranking.probabilities.mean(axis=0).argmax()]
     return [
-        *design_facts(average.design, first.notes),
         ("Prior", _prior(first)),
-        (
-            "Sampler",
-            f"{spec.sampling.draws:,} draws for each, seed {spec.seed}",
-        ),
+        ("Sampler", f"{spec.sampling.draws:,} draws for each, seed {spec.seed}"),
         ("Best", best.name),
-        ("Effects", f"averaged over {len(ranking.fits)} specifications by their probabilities"),
     ]
 
 
@@ -107,16 +123,17 @@ def design_facts(design: Design, notes: Sequence[Note]) -> Facts:
     span = (
         f"{len(layout.periods)} periods ({label(layout.periods[0])} to {label(layout.periods[-1])})"
     )
-    cohorts = ", ".join(
-        f"{label(cohort)} ({size:,})"
-        for cohort, size in zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
+    pairs = zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
+    cohorts = listing([f"{label(cohort)} ({size:,})" for cohort, size in pairs], MOST_COHORTS)
+    size = count(sizes.sum(), noun(layout)) + " of repeated cross-sections" * getattr(
+        layout, "cross_sections", False
     )
     trimmed = any(note.kind == "last_cohort_control" for note in notes)
     controls = "controls" if trimmed else "never treated"
     return [
-        ("Data", f"{layout.outcome} in {sizes.sum():,} units and {span}"),
+        ("Data", f"{layout.outcome} in {size} and {span}"),
         ("Cohorts", f"{controls} ({sizes[0].sum():,}), {cohorts}"),
-        ("Strata", strata_names(layout)),
+        *[("Strata", strata_names(layout))] * (len(layout.strata) > 1),
     ]
 
 
@@ -141,17 +158,3 @@ def _prior(fit: Estimation) -> str:
         pooled = f", pooled over {prior.splits} splits" if prior.splits > 1 else ""
         return f"trained on {fit.posterior.training_units:,} of the units{pooled}"
     return "fixed, " + ", ".join(f"{name} = {value:g}" for name, value in asdict(prior).items())
-
-
-def _pre_trends(effects: PosteriorEffects) -> str:
-    try:
-        check = pre_trend_check(effects)
-    except PanelError as reason:
-        return f"not checked. {reason}"
-    reading = "a small value signals a pre-trend"
-    if check.tail_probability > TOO_GOOD:
-        reading = "so high a value points to intervals that are too wide, not to parallel trends"
-    return (
-        f"zero in all {check.dimension} pseudo-ATTs has tail probability "
-        f"{check.tail_probability:.3f} ({reading})"
-    )

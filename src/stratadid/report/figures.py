@@ -3,22 +3,30 @@
 import base64
 import functools
 import logging
+import math
+import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, fontManager, get_font
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 
-from stratadid.errors import StratadidWarning
+from stratadid.errors import PanelError, StratadidWarning
 from stratadid.files import PathLike, atomic
+from stratadid.wording import count
 
 STYLE = Path(__file__).with_name("style.mplstyle")
 WIDTH = 7.2  # inches
+CHARACTERS = 100  # that fit across a figure
 
 # Neighbours differ in lightness and in marker, so that series stay apart in greyscale.
 COLOURS = ("#1f4e9e", "#e8604c", "#1b7f5c", "#d9a400", "#6a3d9a", "#56b4e9", "#8c510a")
@@ -32,15 +40,17 @@ NO_FONT = (
 _say_once = functools.cache(logging.getLogger("stratadid").warning)
 
 Drawing = TypeVar("Drawing", bound=Callable[..., Any])
+Target = Axes | Sequence[Axes] | None  # the user's own axes to draw on, one for each panel
 
 
 def styled() -> Callable[[Drawing], Drawing]:
-    """Apply the style to what a function draws, and leave the user's settings as they were."""
+    """Apply the style to what a function draws, unless that is on the user's own ``ax``."""
 
     def decorate(draw: Drawing) -> Drawing:
         @functools.wraps(draw)
         def in_style(*arguments: Any, **options: Any) -> Any:
-            with plt.style.context(STYLE):
+            own = options.get("ax") is None
+            with plt.style.context(STYLE if own else {"text.parse_math": False}):
                 drawn = draw(*arguments, **options)
                 if isinstance(drawn, Figure) and not _find_fonts(drawn):
                     warnings.warn(NO_FONT, StratadidWarning, stacklevel=2)
@@ -89,9 +99,71 @@ def _characters(font: str) -> frozenset[int]:
         return frozenset()
 
 
-def looks(count: int) -> list[tuple[str, str]]:
-    """Return a colour and a marker for each of ``count`` series."""
-    return list(islice(zip(cycle(COLOURS), cycle(MARKERS)), count))
+def looks(series: int) -> list[tuple[str, str]]:
+    """Return a colour and a marker for each of so many series."""
+    return list(islice(zip(cycle(COLOURS), cycle(MARKERS)), series))
+
+
+class Panels:
+    """Titled axes that share a vertical scale: those of a new figure, or the user's."""
+
+    def __init__(self, titles: Sequence[str], columns: int = 1, ax: Target = None) -> None:
+        self.own, self.columns = ax is None, 2 if (len(titles), columns) == (4, 3) else columns
+        self.columns = min(self.columns, len(titles))
+        if ax is None:
+            rows = math.ceil(len(titles) / self.columns)
+            self.figure = plt.figure(figsize=(WIDTH, 0.9 + (2.5 if rows == 1 else 1.6) * rows))
+            grid = self.figure.add_gridspec(rows, self.columns)
+            self.axes: list[Axes] = []
+            for k in range(len(titles)):
+                first = self.axes[0] if k else None
+                self.axes.append(self.figure.add_subplot(grid[k], sharey=first))
+                if k % self.columns:
+                    self.axes[k].tick_params(labelleft=False)
+        else:
+            self.axes = list(np.ravel(np.array(ax, dtype=object)))
+            if len(self.axes) != len(titles) or not all(isinstance(a, Axes) for a in self.axes):
+                raise PanelError(
+                    f"This plot has {count(len(titles), 'panel')}, so ax= takes that many "
+                    f"Matplotlib axes, as from plt.subplots({len(titles)})."
+                )
+            self.figure = cast(Figure, self.axes[0].figure.figure)  # a subfigure's is its parent
+        for axes, title in zip(self.axes, titles, strict=True):
+            axes.yaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
+            if title:
+                axes.set_title(title, parse_math=False)
+
+    def name_ticks(self, axes: Axes, names: Sequence[str]) -> None:
+        """Name the positions 0, 1, ... of the horizontal axis, or as many as fit."""
+        low, high = axes.get_xlim()
+        shown = range(max(math.ceil(low), 0), min(math.floor(high) + 1, len(names)))
+        room = max(1, CHARACTERS // self.columns // (max(map(len, names)) + 3))
+        ticks = shown[:: math.ceil(len(shown) / room)]
+        axes.set_xticks(ticks, [names[tick] for tick in ticks], parse_math=False)
+
+    def legend(self, handles: Sequence[Artist], names: Sequence[str]) -> None:
+        """Name the series, if there are several."""
+        if len(names) < 2:
+            return
+        blanks, most = [" "] * len(names), max(1, CHARACTERS // (max(map(len, names)) + 8))
+        if self.own:
+            across = math.ceil(len(names) / math.ceil(len(names) / most))
+            legend = self.figure.legend(handles, blanks, loc="outside upper center", ncols=across)
+        else:
+            legend = self.axes[0].legend(handles, blanks)
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(name)  # set afterwards, as a legend hides labels that begin with "_"
+
+    def finish(self, x: str, y: str, key: str = "") -> Figure:
+        """Label the axes. Only a figure of our own has room for the ``key`` to its marks."""
+        if self.own:
+            self.figure.supxlabel("\n".join([*textwrap.wrap(x), *textwrap.wrap(key, 120)]))
+            self.figure.supylabel(textwrap.fill(y, int(14 * self.figure.get_figheight())))
+        else:
+            self.axes[0].set_ylabel(y, parse_math=False)
+            for axes in self.axes:
+                axes.set_xlabel(x, parse_math=False)
+        return self.figure
 
 
 @styled()
@@ -99,12 +171,16 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     """Write a figure in the formats that the paths name, without a date, and close it."""
     if not _find_fonts(figure):
         _say_once(NO_FONT)
-    for path in paths:
-        with atomic(path) as scratch, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(
-                scratch, metadata={"CreationDate": None} if scratch.suffix == ".pdf" else {}
-            )
+    with warnings.catch_warnings(), plt.rc_context({"figure.constrained_layout.use": False}):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        if engine := figure.get_layout_engine():  # or each format would be drawn twice
+            figure.set_dpi(plt.rcParams["savefig.dpi"])
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        for path in paths:
+            with atomic(path) as scratch:
+                undated = {"CreationDate": None} if scratch.suffix == ".pdf" else {}
+                figure.savefig(scratch, metadata=undated)
     plt.close(figure)
 
 

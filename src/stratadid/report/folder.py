@@ -4,6 +4,7 @@ These functions fill an empty folder, which `OutputFolder.replacing` gives them.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,51 +13,58 @@ from matplotlib.figure import Figure
 from stratadid.analysis.drift import drift_of
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking
-from stratadid.effects.results import Effects, PosteriorEffects
+from stratadid.effects.estimands import aggregates
+from stratadid.effects.results import Effects
 from stratadid.effects.trends.sensitivity import BOUNDS, sensitivity, sensitivity_notes
 from stratadid.errors import PanelError
 from stratadid.files import PathLike, write_text
 from stratadid.notes import Note, Spelling, as_argument, worded
-from stratadid.panel.container import Layout
-from stratadid.report import summary
+from stratadid.report import effect_tables as tables
 from stratadid.report.curve import curve_plot
-from stratadid.report.facts import BASELINE_FACTS, Facts, fit_facts, model_facts, ranking_facts
+from stratadid.report.description import Description
+from stratadid.report.exhibits import adoption_plot, balance_table, outcomes_plot
+from stratadid.report.facts import BASELINE_FACTS, Facts, model_facts
 from stratadid.report.figures import data_uri, save_figure
 from stratadid.report.plots import MOST_SERIES, effects_plot
 from stratadid.report.rendering import render
 from stratadid.report.sensitivity import sensitivity_plot
+from stratadid.report.summary import Summary, summarise_fit, summarise_ranking
 from stratadid.report.table import Table, frame_table, write_csv
 from stratadid.report.trends import drift_table, sensitivity_table
+from stratadid.scope import EVERYTHING, Scope
 
 MOST_PANELS = 60  # past this, the plot by cohort is left out
+LONG = 5  # periods of treatment, from which the overall effect's bounds are too wide to lead with
+SECTIONS = ("event", "checks", "effects", "data", "more")  # of the page
 
 
 class _Page:
-    """Writes tables and figures as files, and gathers them for report.html."""
+    """Writes tables and figures as files, and gathers those that report.html shows."""
 
-    def __init__(self, folder: PathLike, window: Sequence[int] | None) -> None:
-        self.folder, self.window = Path(folder), window
-        self.headline: list[Table] = []
-        self.details: list[Table] = []
-        self.figures: list[tuple[str, str]] = []
+    def __init__(self, folder: PathLike, window: Sequence[int] | None, scope: Scope) -> None:
+        self.folder, self.window, self.scope = Path(folder), window, scope
+        self.figures: dict[str, list[tuple[str, str]]] = {name: [] for name in SECTIONS}
+        self.tables: dict[str, list[Table]] = {name: [] for name in SECTIONS}
 
-    def table(self, table: Table, frame: pd.DataFrame, *, headline: bool = False) -> None:
-        write_csv(frame, self.folder / f"{table.name}.csv")
+    def table(self, table: Table, section: str | None = None) -> None:
+        write_csv(table.numbers, self.folder / f"{table.name}.csv")
         write_text(self.folder / f"{table.name}.tex", table.to_latex())
-        (self.headline if headline else self.details).append(table)
+        if section:
+            self.tables[section].append(table)
 
-    def figure(self, name: str, caption: str, figure: Figure) -> None:
+    def figure(self, name: str, caption: str, figure: Figure, section: str | None) -> None:
         save_figure(figure, self.folder / f"{name}.pdf", png := self.folder / f"{name}.png")
-        self.figures.append((caption, data_uri(png)))
+        if section:
+            self.figures[section].append((caption, data_uri(png)))
 
-    def event_study(self, name: str, caption: str, estimators: Mapping[str, Effects]) -> None:
-        self.figure(name, caption, effects_plot(estimators, "event", self.window))
+    def event_study(self, estimators: Mapping[str, Effects]) -> Figure:
+        return effects_plot(estimators, "event", self.window, scope=self.scope)
 
-    def write(self, layout: Layout, facts: Facts, notes: Sequence[Note]) -> None:
-        parts = {name: getattr(self, name) for name in ("headline", "figures", "details")}
-        title = f"Effects on {layout.outcome}"
-        page = render("analysis.html.j2", title=title, facts=facts, notes=notes, **parts)
+    def write(self, outcome: str, summary: Summary, notes: Sequence[Note]) -> str:
+        parts = {"summary": summary, "figures": self.figures, "tables": self.tables}
+        page = render("fit.html.j2", title=f"Effects on {outcome}", **parts)
         write_text(self.folder / "report.html", page)
+        return write_summary(self.folder, summary.to_text(), notes)
 
 
 def write_fit(
@@ -66,40 +74,51 @@ def write_fit(
     window: Sequence[int] | None = None,
     spell: Spelling = as_argument,
     bounds: Sequence[float] = BOUNDS,
+    *,
+    scope: Scope = EVERYTHING,
+    description: Description | None = None,
 ) -> str:
-    """Write a fit's tables, figures and page beside its baseline, and return its summary."""
-    page, layout = _Page(folder, window), fit.design.layout
+    """Write a fit's tables, figures and page beside its baseline, and return its summary.
+
+    ``window`` limits the plots alone, and ``scope`` every aggregate.
+    """
+    page, layout = _Page(folder, window, scope), fit.design.layout
     _add_effects(page, fit.effects, model_facts(fit))
-    for table, frame in summary.model_tables(fit):
-        page.table(table, frame, headline=True)
+    checks, notes = ([], ()) if fit.flat.traits.zero_pre_trends else _add_trends(page, fit, bounds)
+    summary = summarise_fit(fit, notes, scope=scope, spell=spell)
+    _add_rest(page, summary, description)
     if baseline is not None:
-        both = {"Posterior": fit.effects, "Callaway-Sant'Anna": baseline}
-        page.event_study("overlay", "Event study beside Callaway-Sant'Anna", both)
-        frame, caption = baseline.att(), "Callaway-Sant'Anna in each stratum"
-        shown = summary.as_shown(frame, layout)
-        note = summary.table_note(fit.design, about=BASELINE_FACTS)
-        page.table(frame_table("callaway_santanna", caption, shown, note), frame)
-    imposed = fit.flat.traits.zero_pre_trends
-    trends, trend_notes = ([], ()) if imposed else _add_trends(page, fit, bounds)
-    shown = summary.as_shown(fit.diagnostics, layout)
-    page.table(frame_table("diagnostics", "Sampler diagnostics", shown), fit.diagnostics)
-    facts, notes = fit_facts(fit), worded((*fit.notes, *trend_notes), spell)
-    page.write(layout, facts, notes)
-    text = summary.summary_text(facts, [*summary.fit_tables(fit), *trends], notes)
-    return write_summary(page.folder, text, notes)
+        both = page.event_study({"Posterior": fit.effects, "Callaway-Sant'Anna": baseline})
+        page.figure("overlay", "Event study beside Callaway-Sant'Anna", both, "more")
+        table = tables.effects_table(baseline, "att", about=BASELINE_FACTS)
+        caption = "Callaway-Sant'Anna's estimates"
+        page.table(replace(table, name="callaway_santanna", caption=caption), "more")
+    chains, shown = fit.effects.traits.chains, tables.as_shown(fit.diagnostics, layout)
+    caption = "Sampler diagnostics" if chains else "Monte Carlo error of the means"
+    table = frame_table("diagnostics", caption, shown, numbers=fit.diagnostics)
+    page.table(table, "more" if chains else None)
+    told = worded((*fit.notes, *notes), spell)
+    return page.write(layout.outcome, replace(summary, checks=checks), told)
 
 
 def write_ranking(
-    folder: PathLike, ranking: Ranking, window: Sequence[int] | None, spell: Spelling
+    folder: PathLike,
+    ranking: Ranking,
+    window: Sequence[int] | None,
+    spell: Spelling,
+    *,
+    scope: Scope = EVERYTHING,
+    description: Description | None = None,
 ) -> str:
     """Write the model probabilities and the averaged results, and return their summary."""
-    page, average, notes = _Page(folder, window), ranking.average(), worded(ranking.notes, spell)
-    page.table(summary.ranking_table(ranking), ranking.table(), headline=True)
+    page, average = _Page(folder, window, scope), ranking.average()
+    page.table(tables.ranking_table(ranking))
     each = pd.concat([fit.effects.att().assign(model=fit.name) for fit in ranking.fits])
     write_csv(each, page.folder / "att_by_model.csv")
     _add_effects(page, average, [("Model", "paper, averaged over specifications")])
-    page.write(average.design.layout, ranking_facts(ranking, average), notes)
-    return write_summary(page.folder, summary.ranking_summary(ranking, spell), notes)
+    summary = summarise_ranking(ranking, scope=scope, spell=spell)
+    _add_rest(page, summary, description)
+    return page.write(average.design.layout.outcome, summary, worded(ranking.notes, spell))
 
 
 def write_summary(folder: Path, text: str, notes: Sequence[Note]) -> str:
@@ -112,34 +131,63 @@ def write_summary(folder: Path, text: str, notes: Sequence[Note]) -> str:
     return text
 
 
-def _add_effects(page: _Page, effects: PosteriorEffects, about: Facts) -> None:
-    for kind in summary.CAPTIONS:
-        table = summary.effects_table(effects, kind, about=about)
-        page.table(table, summary.effects_frame(effects, kind), headline=kind == "overall")
-    for table in summary.headline_tables(effects)[1:]:
-        page.table(table, summary.contrasts_frame(effects), headline=True)
+def _add_effects(page: _Page, effects: Effects, about: Facts) -> None:
+    """Add the aggregates and their figures. With one cohort, most repeat the event study."""
     own, layout = {"Posterior": effects}, effects.design.layout
-    page.event_study("event", "Event study", own)
     cohorts, strata, _ = layout.shape
-    if cohorts * (1 if strata <= MOST_SERIES else strata) <= MOST_PANELS:
-        page.figure("cohorts", "Effects in each cohort", effects_plot(own, "cohort"))
+    for kind in tables.CAPTIONS:
+        table = tables.effects_table(effects, kind, about=about, scope=page.scope)
+        page.table(
+            table, "more" if kind == "event" or (cohorts > 1 and kind != "overall") else None
+        )
+    page.figure("event", "The effect by periods since adoption", page.event_study(own), "event")
     if layout.ordered and strata > 2:
-        page.figure("strata", f"The effect against {layout.stratifier}", curve_plot(own))
+        curve = curve_plot(own, scope=page.scope)
+        page.figure("strata", f"The effect against {layout.stratifier}", curve, "effects")
+    if cohorts * (1 if strata <= MOST_SERIES else strata) <= MOST_PANELS:
+        section = "effects" if cohorts > 1 else None
+        page.figure("cohorts", "Effects in each cohort", effects_plot(own, "cohort"), section)
+
+
+def _add_rest(page: _Page, summary: Summary, data: Description | None) -> None:
+    """Add the files of the tables that only the summary has, and the exhibits of the data."""
+    for table in summary.tables:
+        if table.name not in tables.CAPTIONS:
+            page.table(table)
+    if data is not None:
+        page.figure("adoption", "Who is treated when", adoption_plot(data), "data")
+        page.figure("outcomes", "Mean outcomes by cohort", outcomes_plot(data), "data")
+        write_csv(data.outcomes(), page.folder / "outcomes.csv")
+        page.table(balance_table(data), "data")
 
 
 def _add_trends(
     page: _Page, fit: Estimation, bounds: Sequence[float]
 ) -> tuple[list[Table], tuple[Note, ...]]:
-    """Add the effects with drift and their sensitivity, or say why there are none."""
+    """Add the effects with drift and their sensitivity. Return the tables that say something."""
     try:
-        (drifted, notes), bounded = drift_of(fit), sensitivity(fit.effects, bounds=bounds)
+        drifted, notes = drift_of(fit)
+        bounded = sensitivity(fit.effects, bounds=bounds, scope=page.scope)
     except PanelError as reason:
         return [], (Note("no_drift", str(reason)),)
-    page.table(drift_table(drifted), drifted.aggregate(), headline=True)
+    page.table(drift := drift_table(drifted, page.scope))
     write_csv(drifted.att(), page.folder / "drift_att.csv")
-    page.table(sensitivity_table(bounded), bounded, headline=True)
     both = {"Parallel trends" + ", flat prior" * bool(fit.shrunk): fit.flat, "With drift": drifted}
-    page.event_study("drift", "Event study with and without drift", both)
-    caption = "The overall effect if trends are not parallel"
-    page.figure("sensitivity", caption, sensitivity_plot(fit.effects, bounded))
-    return page.headline[-2:], notes + sensitivity_notes(fit.design)
+    page.figure("drift", "Event study with and without drift", page.event_study(both), "checks")
+    page.table(sensitivity_table(bounded))
+    rows, scope = bounded, page.scope.at("event")
+    times = aggregates(fit.design, "event", False, scope).rows["event_time"]
+    if times.nunique() >= LONG:
+        events = sensitivity(fit.effects, "event", bounds, scope=scope)
+        first = events[events["event_time"] == times.min()]
+        page.table(replace(sensitivity_table(first), name="sensitivity_first"))
+        lead = f"Event time {times.min()}" if times.min() else "First period of treatment"
+        rows = pd.concat({lead: first[bounded.columns], "Overall": bounded}, names=["effect"])
+        rows = rows.reset_index("effect")
+    # An interval that covers zero under parallel trends does so under any bound.
+    rows = rows[rows["stratum"].isin(rows.loc[rows["breakdown"] > 0, "stratum"])]
+    figure = sensitivity_plot(fit.effects, bounded, scope=page.scope)
+    section = "more" if bounded["breakdown"].any() else None
+    page.figure("sensitivity", "The overall effect if trends are not parallel", figure, section)
+    shown = [sensitivity_table(rows, len(fit.design.layout.strata) > 1)] if len(rows) else []
+    return [drift, *shown], notes + sensitivity_notes(fit.design)

@@ -1,12 +1,11 @@
 """Effects with their intervals: by cohort, as in the paper's Figure 1, or by event time."""
 
-import math
 from collections.abc import Mapping, Sequence
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -14,20 +13,34 @@ from matplotlib.ticker import MaxNLocator
 from stratadid.effects.estimands import pooled_label
 from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice
-from stratadid.report.figures import BENCHMARK, WIDTH, looks, styled
+from stratadid.panel.container import Layout
+from stratadid.report.facts import noun
+from stratadid.report.figures import BENCHMARK, CHARACTERS, Panels, Target, looks, styled
 from stratadid.report.table import label
+from stratadid.scope import EVERYTHING, Scope
 
 POOLED, UNSTRATIFIED = "All strata", "No strata (G = 1)"
 CROWDED = 45  # intervals in a panel one third of the figure wide
 MOST_SERIES = 5
-LEGEND_CHARACTERS = 90  # that fit across the figure
-THIN = 2.5  # times the median width: an interval from so few units does not set the axis
+# An estimate does not set the axis if its interval is this many times the median width,
+WIDE = 2.5
+FEW = 0.25  # or if it lies before adoption and has less than this share of the units.
+STRIP = 0.11  # of a panel's height, for the mix of cohorts
 
 
 def effects_plot(
-    estimators: Mapping[str, Effects], kind: str, window: Sequence[int] | None = None
+    estimators: Mapping[str, Effects],
+    kind: str,
+    window: Sequence[int] | None = None,
+    *,
+    scope: Scope = EVERYTHING,
+    ax: Target = None,
 ) -> Figure:
-    """Plot one estimator with its strata as series, or several with the estimators as series."""
+    """Plot each cohort's effects, or an event study with a panel for each stratum.
+
+    Several estimators are the series of each panel. One estimator's strata are its series in a
+    plot by cohort, and in an event study that must fit on a single ``ax``.
+    """
     check_choice("kind", kind, ("cohort", "event"))
     check_window(window)
     first = next(iter(estimators.values()))
@@ -36,31 +49,43 @@ def effects_plot(
         if (mine.periods, mine.strata) != (theirs.periods, theirs.strata):
             raise PanelError("An overlay must have the same periods and strata as the fit.")
     points = pd.concat(
-        [points_of(effects, kind).assign(estimator=name) for name, effects in estimators.items()]
+        [points_of(each, kind, scope).assign(series=name) for name, each in estimators.items()]
     )
     if window is not None:
         points = points[points["event_time"].between(*window)]
-    if len(estimators) == 1 and points["group"].nunique() <= MOST_SERIES:
-        return draw_points(points.assign(series=points["group"]), first, kind)
-    titles = points["group"] if kind == "event" else points["panel"] + ", " + points["group"]
-    return draw_points(points.assign(series=points["estimator"], panel=titles), first, kind)
+    strata = points["group"].nunique()
+    if (
+        len(estimators) == 1
+        and strata <= MOST_SERIES
+        and (kind == "cohort" or isinstance(ax, Axes))
+    ):
+        points = points.assign(series=points["group"])
+    elif strata > 1:
+        points = points.assign(
+            panel=(points["panel"] + ", " + points["group"]).str.removeprefix(", ")
+        )
+    return draw_points(points, first, kind, ax=ax)
 
 
-def points_of(effects: Effects, kind: str) -> pd.DataFrame:
+def group_names(layout: Layout) -> dict[object, str]:
+    """Name each label in a table's column of strata."""
+    names = zip(layout.strata, layout.stratum_names, strict=True)
+    return dict(names) | {pooled_label(layout): POOLED}
+
+
+def points_of(effects: Effects, kind: str, scope: Scope = EVERYTHING) -> pd.DataFrame:
+    """Return the rows to draw, with both intervals, their position ``x`` and their ``panel``."""
     layout = effects.design.layout
     wide, narrow = (
         effects.att(pre_periods=True, level=level)
         if kind == "cohort"
-        else effects.aggregate("event", pre_periods=True, level=level)
+        else effects.aggregate("event", pre_periods=True, level=level, scope=scope.at("event"))
         for level in (0.95, 0.90)
     )
-    names = dict(zip(layout.strata, layout.stratum_names, strict=True)) | {
-        pooled_label(layout): POOLED
-    }
     points = wide.assign(
         inner_lower=narrow["lower"],
         inner_upper=narrow["upper"],
-        group=[names[stratum] for stratum in wide["stratum"]],
+        group=list(map(group_names(layout).get, wide["stratum"])),
     )
     if kind == "event":
         return points.assign(x=points["event_time"], panel="")
@@ -79,66 +104,101 @@ def check_window(window: Sequence[int] | None) -> Sequence[int] | None:
 
 
 @styled()
-def draw_points(points: pd.DataFrame, effects: Effects, kind: str) -> Figure:
+def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target = None) -> Figure:
+    """Draw the rows of `points_of`, each of which names its ``series``."""
     layout, names = effects.design.layout, list(points["series"].unique())
     style = dict(zip(names, looks(len(names)), strict=True)) | dict.fromkeys(
         [POOLED, UNSTRATIFIED], BENCHMARK
     )
-    points = points.assign(start=points["x"] - points["event_time"])
+    points = points.assign(start=points["x"] - points["event_time"]).reset_index(drop=True)
     if points.groupby("panel")["group"].nunique().max() > 1:  # an empty cell can upset the order
         points = points.sort_values("start", kind="stable")
-    panels = list(points.groupby("panel", sort=False))
-    density = len(names) * (points["x"].max() - points["x"].min() + 1)
-    columns = min(len(panels), 3 if density <= CROWDED / 2 else 2 if density <= 2 * CROWDED else 1)
-    rows = math.ceil(len(panels) / columns)
-    size = (WIDTH, 0.9 + (2.5 if rows == 1 else 1.55) * rows)
-    figure, grid = plt.subplots(rows, columns, figsize=size, sharey=True, squeeze=False)
-    weight = float(np.clip(CROWDED * 1.5 / (density * columns), 0.42, 1))
-    for axes, (title, panel) in zip(grid.flat, panels, strict=False):
+    parts = dict(iter(points.groupby("panel", sort=False)))
+    span = points["x"].min() - 0.6, points["x"].max() + 0.6
+    density = len(names) * round(span[1] - span[0])
+    columns = 3 if density <= CROWDED / 2 else 2 if density <= 2 * CROWDED else 1
+    panels = Panels(list(map(str, parts)), columns, ax)
+    weight = float(np.clip(CROWDED * 1.5 / (density * panels.columns), 0.42, 1))
+    for axes, part in zip(panels.axes, parts.values(), strict=True):
         for k, name in enumerate(names):
             offset = (k - (len(names) - 1) / 2) * 0.72 / len(names)
-            _draw_series(axes, panel[panel["series"] == name], offset, style[name], weight)
+            _draw_series(axes, part[part["series"] == name], offset, style[name], weight)
         axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
-        axes.axvline(panel["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
-        axes.set(title=title, xlim=(points["x"].min() - 0.6, points["x"].max() + 0.6))
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=15 // columns, min_n_ticks=1))
-        axes.yaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
+        axes.axvline(part["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
+        axes.set_xlim(span)
+        axes.xaxis.set_major_locator(MaxNLocator(15 // panels.columns, integer=True, min_n_ticks=1))
         if kind == "cohort":
-            _label_periods(axes, [label(period) for period in layout.periods], columns)
-    for axes in grid.flat[len(panels) :]:
-        axes.set_visible(False)
+            panels.name_ticks(axes, [label(period) for period in layout.periods])
     handles = [Line2D([], [], color=style[name][0], marker=style[name][1]) for name in names]
-    across = int(np.clip(LEGEND_CHARACTERS // (max(map(len, names)) + 6), 1, min(len(names), 3)))
-    legend = figure.legend(handles, [" "] * len(names), loc="outside upper center", ncols=across)
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(name)  # set afterwards, as a legend hides labels that begin with "_"
-    imposed = (
-        (points["event_time"] < -1 - layout.anticipation)
-        & (points["lower"] == 0)
-        & (points["upper"] == 0)
-    )
+    panels.legend(handles, names)
+    early = points[points["event_time"] < -1 - layout.anticipation]
     key = "Thick: 90%. Thin: 95%. Open markers: before adoption."
-    key += " Their zeros are imposed by prePT = 1." * bool(imposed.any())
-    if kind == "event" and _cut_thin_tails(grid.flat[0], points):
-        key += "\nThe widest intervals, from few units, run off the axis."
-    figure.supxlabel(key if kind == "cohort" else f"Periods since adoption\n{key}")
-    figure.supylabel(f"Effect on {layout.outcome}")
-    return figure
+    key += " Their zeros are imposed." * bool((early["lower"].eq(0) & early["upper"].eq(0)).any())
+    if kind == "cohort":
+        return panels.finish("", f"Effect on {layout.outcome}", key)
+    low, high, cut = _limits(points)
+    mixed = bool(points["mix_changed"].any())
+    for axes, part in zip(panels.axes, parts.values(), strict=True):
+        axes.set_ylim(low - mixed * (high - low) * STRIP / (1 - STRIP), high)
+        _mark_beyond(axes, part, low, high)
+        if mixed:
+            _draw_mix(axes, part[part["series"] == part["series"].iloc[-1]], panels.columns)
+    key += " The least precise estimates run off the axis." * cut
+    key += mixed * (
+        f" Each grey block is one mix of cohorts: its height shows their {noun(layout)}s, and its "
+        "number counts the cohorts."
+    )
+    return panels.finish("Periods since adoption", f"Effect on {layout.outcome}", key)
 
 
-def _cut_thin_tails(axes: Axes, points: pd.DataFrame) -> bool:
-    """Fit the axis to the well-measured points, if the others would flatten them."""
-    points = points.reset_index(drop=True)
-    width = points["upper"] - points["lower"]
-    series = [points[name].to_numpy() for name in ("panel", "series")]
+def _limits(points: pd.DataFrame) -> tuple[float, float, bool]:
+    """Return the ends of the axis, and whether they cut off the least precise estimates."""
+    width, series = points["upper"] - points["lower"], [points["panel"], points["series"]]
     typical = width.where(width > 0).groupby(series).transform("median")
-    solid = points[~(width > THIN * typical)]
+    few = points["units"] < FEW * points["units"].groupby(series).transform("max")
+    solid = points[~((width > WIDE * typical) | (few & (points["event_time"] < 0)))]
     near = points.loc[points["event_time"].between(-1, 0), "mean"]
-    low, high = min(solid["lower"].min(), *near, 0), max(solid["upper"].max(), *near, 0)
-    if 1.5 * (high - low) >= points["upper"].max() - points["lower"].min() or low == high:
-        return False
-    axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
-    return True
+    (low, high), whole = (
+        (min(rows["lower"].min(), *near, 0), max(rows["upper"].max(), *near, 0))
+        for rows in (solid, points)
+    )
+    cut = bool(0 < 1.25 * (high - low) < whole[1] - whole[0])
+    low, high = (low, high) if cut else whole
+    margin = (0.1 if cut else 0.05) * (high - low) or 1.0
+    return low - margin, high + margin, cut
+
+
+def _mark_beyond(axes: Axes, points: pd.DataFrame, low: float, high: float) -> None:
+    """Point to each mean that lies off the axis."""
+    for off, end, marker in ((points["mean"] < low, low, 11), (points["mean"] > high, high, 10)):
+        if off.any():
+            x = points.loc[off, "x"].unique()
+            axes.scatter(x, np.full(len(x), end), 14, "0.4", marker=marker, zorder=6, clip_on=False)
+
+
+def _draw_mix(axes: Axes, points: pd.DataFrame, columns: int) -> None:
+    """Draw a block under each run of event times that have the same cohorts behind them."""
+    changed, after = points["mix_changed"], points["x"] >= 0
+    run = ((changed & after) | (changed & ~after).shift(fill_value=False)).cumsum().to_numpy()
+    first = np.flatnonzero(np.diff(run, prepend=-1))
+    x, units, cohorts = (points[name].to_numpy() for name in ("x", "units", "cohorts"))
+    lefts, rights = x[first] - 0.5, x[np.append(first[1:], len(x)) - 1] + 0.5
+    tops, (start, end) = 0.9 * STRIP * units[first] / units.max(), axes.get_xlim()
+    boxes = [
+        [(left, 0), (left, top), (right, top), (right, 0)]
+        for left, right, top in [(start, end, STRIP), *zip(lefts, rights, tops, strict=True)]
+    ]
+    place, colours = axes.get_xaxis_transform(), ["white", *["0.83"] * len(first)]
+    blocks = PolyCollection(
+        boxes, facecolors=colours, edgecolors="white", transform=place, zorder=4
+    )
+    axes.add_collection(blocks, autolim=False)
+    axes.spines[:].set_zorder(5)
+    last, room = -np.inf, 3 * columns * (end - start) / CHARACTERS
+    for middle, number in zip((lefts + rights) / 2, cohorts[first], strict=True):
+        if middle - last >= room:
+            axes.text(middle, 0.02, number, transform=place, ha="center", size=7.5, zorder=5)
+            last = middle
 
 
 def _draw_series(
@@ -159,12 +219,3 @@ def _draw_series(
         linewidths=weight,
         zorder=3,
     )
-
-
-def _label_periods(axes: Axes, labels: list[str], columns: int) -> None:
-    """Show as many period labels as fit side by side."""
-    low, high = axes.get_xlim()
-    shown = range(math.ceil(low), math.floor(high) + 1)
-    room = max(1, 84 // columns // (max(map(len, labels)) + 1))
-    ticks = shown[:: math.ceil(len(shown) / room)]
-    axes.set_xticks(ticks, [labels[tick] for tick in ticks], parse_math=False)

@@ -1,75 +1,75 @@
 """How intervals widen as trends are allowed to differ more."""
 
-import math
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from stratadid.effects.estimands import AGGREGATES, pooled_label
+from stratadid.effects.estimands import AGGREGATES
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import PosteriorEffects
-from stratadid.report.figures import COLOURS, WIDTH, styled
-from stratadid.report.plots import POOLED
+from stratadid.report.figures import COLOURS, Panels, Target, styled
+from stratadid.report.plots import group_names
 from stratadid.report.table import label
 from stratadid.report.trends import breakdown_text
+from stratadid.scope import EVERYTHING, Scope
 
-AXES = {"event": "Periods since adoption", "cohort": "Cohort", "calendar": "Period"}
-MEANING = "the most a later change in the gap can be, over the largest earlier one"
+AXES = {
+    "overall": "Bound",
+    "event": "Periods since adoption",
+    "cohort": "Cohort",
+    "calendar": "Period",
+}
+MEANING = (
+    "The bound caps each later change in the gap to the controls, as a multiple of the largest "
+    "earlier one."
+)
 CROWDED = 12  # rows in a panel one third of the figure wide
-LABEL_CHARACTERS = 78  # that fit across the figure
 
 
 @styled()
 def sensitivity_plot(
-    effects: PosteriorEffects, bounded: pd.DataFrame, kind: str = "overall", level: float = LEVEL
+    effects: PosteriorEffects,
+    bounded: pd.DataFrame,
+    kind: str = "overall",
+    level: float = LEVEL,
+    *,
+    scope: Scope = EVERYTHING,
+    ax: Target = None,
 ) -> Figure:
     """Plot a table of `sensitivity`: against the bound if "overall", else as nested intervals."""
     layout, bounds = effects.design.layout, sorted({0.0, *bounded["bound"]})
     keys = [*AGGREGATES[kind], "stratum"]
-    own = effects.aggregate(kind, level=level).merge(bounded[[*keys, "breakdown"]]).assign(bound=0)
+    own = effects.aggregate(kind, level=level, scope=scope.at(kind))
+    own = own.merge(bounded[[*keys, "breakdown"]]).assign(bound=0)
     frame = pd.concat([own, bounded]).drop_duplicates([*keys, "bound"])
     frame = frame.sort_values("bound", kind="stable")
-    names = dict(zip(layout.strata, layout.stratum_names, strict=True))
-    names[pooled_label(layout)] = POOLED
-    panels = list(frame.groupby("stratum", sort=False))
-    crowded = max(len(panel) for _, panel in panels) > CROWDED * len(bounds)
-    columns = 1 if crowded else 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
-    size = (WIDTH, 0.9 + (2.5 if rows == 1 else 1.55) * rows)
-    figure, grid = plt.subplots(rows, columns, figsize=size, sharey=True, squeeze=False)
-    for axes in grid.flat:
+    parts, names = dict(iter(frame.groupby("stratum", sort=False))), group_names(layout)
+    titles = [[names[stratum]] * (len(layout.strata) > 1) for stratum in parts]
+    if kind == "overall":
+        for title, part in zip(titles, parts.values(), strict=True):
+            title.append(f"Breakdown: {breakdown_text(part['breakdown'].iloc[0])}")
+    crowded = max(map(len, parts.values())) > CROWDED * len(bounds)
+    panels = Panels(["\n".join(title) for title in titles], 1 if crowded else 3, ax)
+    for axes in panels.axes:
         axes.use_sticky_edges = False  # or the lowest bar would touch the axis
-    for axes, (stratum, panel) in zip(grid.flat, panels, strict=False):
-        title = [names[stratum]] if len(layout.strata) > 1 else []
+    for axes, part in zip(panels.axes, parts.values(), strict=True):
         if kind == "overall":
-            title.append(f"Breakdown: {breakdown_text(panel['breakdown'].iloc[0])}")
-            _against_bound(axes, panel)
+            _against_bound(axes, part)
         else:
-            (key,) = AGGREGATES[kind]
             order = range(len(layout.periods)) if kind == "event" else layout.periods
-            present = set(frame[key])
-            _nested(axes, panel, key, [x for x in order if x in present], columns)
+            present = set(frame[keys[0]])
+            _nested(panels, axes, part, keys[0], [x for x in order if x in present])
         axes.axhline(0, color="0.35", linewidth=0.7, zorder=3)
-        axes.set_title("\n".join(title))
-        axes.yaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
-    for axes in grid.flat[len(panels) :]:
-        axes.set_visible(False)
-    intervals = f"{100 * level:g}% intervals"
+    key = f"{100 * level:g}% intervals. {MEANING}"
     if kind == "overall":
         marked = frame["breakdown"].between(0, bounds[-1], inclusive="right").any()
-        key = " Dashed: where they reach zero." * bool(marked)
-        figure.supxlabel(f"Bound: {MEANING}\n{intervals}.{key}")
+        key += " Dashed: the breakdown, where they reach zero." * bool(marked)
     else:
-        handles = grid[0, 0].containers[::-1]
-        figure.legend(handles=handles, loc="outside upper center", ncols=min(len(bounds), 6))
-        figure.supxlabel(f"{AXES[kind]}\n{intervals}. Bound: {MEANING}.")
-    figure.supylabel(f"Effect on {layout.outcome}")
-    return figure
+        bars = [bar[0] for bar in panels.axes[0].containers[::-1][: len(bounds)]]
+        panels.legend(bars, [f"Bound {bound:g}" for bound in bounds])
+    return panels.finish(AXES[kind], f"Effect on {layout.outcome}", key)
 
 
 def _against_bound(axes: Axes, panel: pd.DataFrame) -> None:
@@ -81,22 +81,19 @@ def _against_bound(axes: Axes, panel: pd.DataFrame) -> None:
         axes.axvline(breakdown, color=COLOURS[1], linewidth=1, linestyle="--")
 
 
-def _nested(axes: Axes, panel: pd.DataFrame, key: str, order: list, columns: int) -> None:
+def _nested(panels: Panels, axes: Axes, panel: pd.DataFrame, key: str, order: list) -> None:
     """Draw each bound's intervals as bars, darker for smaller bounds."""
     groups = list(panel.groupby("bound"))[::-1]
-    for depth, (bound, rows) in zip(np.linspace(1, 0.15, len(groups))[::-1], groups, strict=True):
+    for depth, (_, rows) in zip(np.linspace(1, 0.15, len(groups))[::-1], groups, strict=True):
         x, colour = (
             [order.index(x) for x in rows[key]],
             1 - depth * (1 - np.array(to_rgb(COLOURS[0]))),
         )
         height = rows["upper"] - rows["lower"]
-        axes.bar(x, height, 0.6, rows["lower"], color=colour, label=f"Bound {bound:g}")
-    size = 4 if len(order) * columns <= 3 * CROWDED else 2
+        axes.bar(x, height, 0.6, rows["lower"], color=colour)
+    size = 4 if len(order) * panels.columns <= 3 * CROWDED else 2
     axes.plot(
         x, rows["mean"], "o", color="white", markersize=size, mec=COLOURS[0], mew=0.5, zorder=4
     )
-    labels = [label(value) for value in order]
-    room = max(1, LABEL_CHARACTERS // columns // (max(map(len, labels)) + 2))
-    stride = math.ceil(len(labels) / room)
-    axes.set_xticks(range(len(labels))[::stride], labels[::stride])
     axes.set_xlim(-0.6, len(order) - 0.4)
+    panels.name_ticks(axes, [label(value) for value in order])

@@ -1,139 +1,239 @@
-"""The tables of a fit or a comparison, and its summary for a terminal."""
+"""What a result says, in the order that it is read: the finding, the doubts, then the rest."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import pandas as pd
 
-from stratadid.analysis.checks import overall_of
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking
-from stratadid.effects.estimands import AGGREGATES
-from stratadid.effects.intervals import LEVEL
+from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.results import Effects, PosteriorEffects
-from stratadid.effects.shrinkage.variation import variation
-from stratadid.errors import check_choice
-from stratadid.model.design import Design, treated_periods
-from stratadid.notes import Note, Spelling, as_argument
-from stratadid.panel.container import Layout
-from stratadid.report.facts import Facts, ranking_facts, strata_names
-from stratadid.report.table import Table, frame_table
+from stratadid.effects.wald import wald_check
+from stratadid.errors import PanelError
+from stratadid.notes import RECOMMENDED, Note, Spelling, as_argument, worded
+from stratadid.report import effect_tables as tables
+from stratadid.report.facts import (
+    Facts,
+    averaged_over,
+    design_facts,
+    fit_facts,
+    noun,
+    ranking_facts,
+)
+from stratadid.report.rendering import render
+from stratadid.report.table import Table, decimals_of, frame_table, number
+from stratadid.scope import EVERYTHING, Scope
+from stratadid.wording import count
 
-CAPTIONS = {
-    "att": "Effects by cohort, period and stratum",
-    "overall": "Overall effect",
-    "event": "Effects by periods since adoption",
-    "cohort": "Effects by cohort",
-    "calendar": "Effects by period",
-}
-SHORT_TABLE_ROWS = 30
-MOST_CONTRASTED = 6
-
-
-def effects_frame(effects: Effects, kind: str, level: float = LEVEL) -> pd.DataFrame:
-    """Return the ATTs ("att") or an aggregate; the event study includes the periods before."""
-    check_choice("kind", kind, ("att", *AGGREGATES))
-    if kind == "att":
-        return effects.att(level=level)
-    return effects.aggregate(kind, pre_periods=kind == "event", level=level)
+MOST_ROWS = 24  # of a table in a summary
+BEFORE, AFTER = 6, 12  # the event times that a longer event study keeps
+MUCH_WIDER = 1.25
+TOO_GOOD = 0.99  # a tail probability
 
 
-def effects_table(
-    effects: Effects, kind: str, level: float = LEVEL, about: Facts | None = None
-) -> Table:
-    """Lay out `effects_frame`, with a note that says what it is ``about``."""
-    frame, layout = effects_frame(effects, kind, level), effects.design.layout
-    note = table_note(effects.design, level, about)
-    return frame_table(kind, CAPTIONS[kind], as_shown(frame, layout), note)
+class Doubt(NamedTuple):
+    """One or more warnings, and what to do about them."""
+
+    findings: tuple[str, ...]
+    remedy: str
 
 
-def table_note(design: Design, level: float = LEVEL, about: Facts | None = None) -> str:
-    """Say enough for a table to stand alone in a paper."""
-    layout = design.layout
-    sizes = f"{design.sizes.sum():,} units, {len(layout.periods)} periods"
-    facts = [("Outcome", f"{layout.outcome} ({sizes})"), *(about or [])]
-    facts += [("Strata", strata_names(layout))] * (len(layout.strata) > 1)
-    told = " ".join(f"{name}: {text}." for name, text in facts)
-    return f"{told} Lower and upper bound a {100 * level:g}% interval."
+@dataclass(frozen=True)
+class Summary:
+    """The parts of a summary, for a terminal, a notebook or the page."""
+
+    finding: str
+    event_study: Table
+    doubts: Sequence[Doubt]
+    pre_trends: str  # the result of the check, unless it is among the doubts
+    checks: Sequence[Table]  # of the assumptions; their notes say how to read them
+    tables: Sequence[Table]
+    facts: Facts
+    notes: Sequence[str]
+
+    def to_text(self) -> str:
+        """Return it all for a terminal."""
+        parts = [_wrap("", self.finding), self.event_study.to_text()]
+        parts += ["\n".join(map(_doubt_text, self.doubts)), _wrap("", self.pre_trends)]
+        parts += [f"{table.to_text()}\n{_wrap('  ', table.note)}" for table in self.checks]
+        parts += [table.to_text() for table in self.tables]
+        parts += [_facts_text(self.facts), "\n".join(_wrap("Note: ", text) for text in self.notes)]
+        return "\n\n".join(filter(None, parts))
+
+    def to_html(self) -> str:
+        """Return a compact view for a notebook, with all but the finding and doubts folded."""
+        return render("notebook.html.j2", summary=self)
 
 
-def as_shown(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Leave the stratum out of a table to be read, if there are no strata."""
-    return frame if len(layout.strata) > 1 else frame.drop(columns="stratum")
-
-
-def contrasts_frame(effects: PosteriorEffects) -> pd.DataFrame:
-    """Contrast the overall effects of all pairs of strata or, if many, of each with the first."""
-    design = effects.design
-    strata, reported = design.layout.strata, design.estimable & treated_periods(design.layout)
-    frames = [
-        effects.contrast(strata[a], strata[b], "overall")
-        for a, b in combinations(range(len(strata)), 2)
-        if (a == 0 or len(strata) <= MOST_CONTRASTED) and (reported[:, a] & reported[:, b]).any()
-    ]
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-
-
-def headline_tables(effects: PosteriorEffects) -> list[Table]:
-    """Return the overall effects and their contrasts."""
-    tables, contrasts = [effects_table(effects, "overall")], contrasts_frame(effects)
-    if len(contrasts):
-        caption = "Differences between strata, averaged over the same cohorts and periods"
-        tables.append(frame_table("contrasts", caption, contrasts, table_note(effects.design)))
-    return tables
-
-
-def ranking_table(ranking: Ranking) -> Table:
-    """Lay out the marginal likelihoods and model probabilities."""
-    note = "All specifications share one estimation sample. The s.e. is numerical."
-    return frame_table(
-        "models", "Marginal likelihoods and model probabilities", ranking.table(), note
+def summarise(
+    effects: Effects,
+    about: Facts,
+    notes: Sequence[Note],
+    *,
+    scope: Scope = EVERYTHING,
+    spell: Spelling = as_argument,
+    average: str = "mean",
+) -> Summary:
+    """Summarise any estimate. ``about`` describes the estimator, whose effect is an ``average``."""
+    design, layout = effects.design, effects.design.layout
+    overall = tables.effects_table(effects, "overall", scope=scope)
+    cohorts = tables.effects_table(effects, "cohort", scope=scope)
+    rest = [replace(overall, caption="Overall effect in each stratum")] * (len(layout.strata) > 1)
+    rest += tables.contrast_tables(effects, scope)
+    rest += [cohorts] * (len(layout.cohorts) > 1 and len(cohorts.numbers) <= MOST_ROWS)
+    told = scope.history is None and any(note.kind == "pre_trend" for note in notes)
+    return Summary(
+        finding=_finding(effects, overall.numbers, scope, average),
+        event_study=_event_study(effects, scope),
+        doubts=doubts(notes, spell),
+        pre_trends="" if told else _pre_trends(effects, scope),
+        checks=[],
+        tables=rest,
+        facts=[*design_facts(design, notes), *about],
+        notes=list(dict.fromkeys(note.text for note in worded(notes, spell) if not note.warn)),
     )
 
 
-def model_tables(fit: Estimation) -> Iterator[tuple[Table, pd.DataFrame]]:
-    """Yield the tables that a fit's model and prior add to its effects, with their numbers."""
-    if fit.shrunk and len(frame := variation(fit.effects)):
-        caption = "How much effects vary: their standard deviation, in the outcome's units"
-        note = (
-            "Each part is net of the others. A standard deviation is never zero, so read its size, "
-            "and test a gap by its contrast."
-        )
-        yield frame_table("variation", caption, frame, note), frame
-    if fit.sandwich:
-        frame = pd.DataFrame([overall_of(fit.flat.aggregate()), fit.sandwich])
-        own = fit.specification.model + ", flat prior" * bool(fit.shrunk)
-        frame.insert(0, "model", [own, "sandwich"])
-        note = "The sandwich's row is worked out without draws, so a fit's may differ slightly."
-        caption = "Overall effect, beside the sandwich posterior's"
-        yield frame_table("sandwich", caption, frame, note), frame
+def summarise_fit(
+    fit: Estimation,
+    more_notes: Sequence[Note] = (),
+    *,
+    scope: Scope = EVERYTHING,
+    spell: Spelling = as_argument,
+) -> Summary:
+    """Summarise a fit, with its model's own tables."""
+    average = "typical" if "df" in fit.specification.declared.accepts else "mean"
+    notes = (*fit.notes, *more_notes)
+    own = summarise(fit.effects, fit_facts(fit), notes, scope=scope, spell=spell, average=average)
+    return replace(own, tables=[*own.tables, *tables.model_tables(fit)])
 
 
-def summary_text(
-    facts: Facts, tables: Iterable[Table], notes: Sequence[Note], spell: Spelling = as_argument
-) -> str:
-    """Join facts, tables and notes for a terminal."""
-    parts = ["\n".join(_wrap(f"{name:<12}", text) for name, text in facts)]
-    parts += [table.to_text() for table in tables]
-    if notes:
-        told = (_wrap("Warning: " if n.warn else "Note: ", n.worded(spell)) for n in notes)
-        parts.append("\n".join(told))
-    return "\n\n".join(parts)
-
-
-def fit_tables(fit: Estimation) -> list[Table]:
-    """Return the tables of a fit's summary, which lists its ATTs if they are few."""
-    tables = [*headline_tables(fit.effects), *(table for table, _ in model_tables(fit))]
-    short = fit.design.entries().shape[1] <= SHORT_TABLE_ROWS
-    return [*tables, effects_table(fit.effects, "att" if short else "cohort")]
-
-
-def ranking_summary(ranking: Ranking, spell: Spelling = as_argument) -> str:
+def summarise_ranking(
+    ranking: Ranking, *, scope: Scope = EVERYTHING, spell: Spelling = as_argument
+) -> Summary:
     """Summarise a comparison and its model-averaged effects."""
-    average = ranking.average()
-    tables = [ranking_table(ranking), *headline_tables(average)]
-    return summary_text(ranking_facts(ranking, average), tables, ranking.notes, spell)
+    about = ranking_facts(ranking)
+    own = summarise(ranking.average(), about, ranking.notes, scope=scope, spell=spell)
+    finding = f"{own.finding} It averages the specifications below by their probabilities."
+    return replace(own, finding=finding, pre_trends="", checks=[tables.ranking_table(ranking)])
+
+
+def headline(effects: Effects) -> str:
+    """State the overall effect in a few words, as for a repr."""
+    mean, _, interval = _worded(effects.aggregate()[-1:])
+    return f"effect on {effects.design.layout.outcome} {mean} (95% interval {interval})"
+
+
+def doubts(notes: Iterable[Note], spell: Spelling = as_argument) -> list[Doubt]:
+    """Gather the warnings, so that each remedy is given once."""
+    groups: dict[object, list[Note]] = {}
+    for note in notes:
+        if note.warn:
+            key = (note.remedy, str(note.options)) if note.remedy else note.finding
+            groups.setdefault(RECOMMENDED if note.options[-1:] == RECOMMENDED else key, []).append(
+                note
+            )
+    found = []
+    for shared, group in groups.items():
+        findings = tuple(dict.fromkeys(note.finding for note in group))
+        remedy = group[0].remedy.format(*map(spell, group[0].options))
+        if shared == RECOMMENDED and len(findings) > 1:
+            remedy = f"Fit again with {spell(*RECOMMENDED)}, which has none of these weaknesses."
+        found.append(Doubt(findings, remedy))
+    return found
+
+
+def summary_text(facts: Facts, shown: Iterable[Table], notes: Sequence[Note]) -> str:
+    """Join facts, tables and notes for a terminal, for a study that has no one estimate."""
+    told = "\n".join(_wrap("Warning: " if note.warn else "Note: ", note.text) for note in notes)
+    return "\n\n".join(filter(None, [_facts_text(facts), *(t.to_text() for t in shown), told]))
+
+
+def _finding(effects: Effects, overall: pd.DataFrame, scope: Scope, average: str) -> str:
+    """State the overall effect, and what its interval is for."""
+    layout, row, (mean, sd, interval) = (
+        effects.design.layout,
+        overall.iloc[-1],
+        _worded(overall[-1:]),
+    )
+    posterior = isinstance(effects, PosteriorEffects)
+    whom = f"the {count(int(row['units']), f'treated {noun(layout)}')} in the data"
+    whom = "the population behind " * (scope.population or not posterior) + whom
+    average = "weighted " * (effects.design.weights is not None) + average
+    zero = "includes" if row["lower"] <= 0 <= row["upper"] else "excludes"
+    text = (
+        f"The estimated effect of treatment on {layout.outcome} is {mean} "
+        f"({'SD' if posterior else 'standard error'} {sd}), and its 95% interval, {interval}, "
+        f"{zero} zero. This is the {average} effect on {whom}, over {averaged_over(scope)}."
+    )
+    if row["lost_atts"]:
+        lost = count(int(row["lost_atts"]), "effect")
+        text += f" It lacks {lost} by cohort and period that the data cannot give."
+    if posterior and not scope.population:
+        with suppress(PanelError):  # not every fit has the data for it
+            wider = effects.aggregate(scope=scope._replace(population=True))[-1:]
+            if (wider["upper"] - wider["lower"]).item() > MUCH_WIDER * (
+                row["upper"] - row["lower"]
+            ):
+                text += (
+                    f" For the population that they come from, the interval is {_worded(wider)[2]}."
+                )
+    return text
+
+
+def _worded(row: pd.DataFrame) -> tuple[str, str, str]:
+    """Write the mean, SD and interval of a frame with one row."""
+    mean, sd, lower, upper = (
+        number(x, decimals_of(row)) for x in row.loc[:, "mean":"upper"].iloc[0]
+    )
+    return mean, sd, f"{lower} to {upper}"
+
+
+def _event_study(effects: Effects, scope: Scope) -> Table:
+    """Lay out the event study with the strata pooled; if it is long, only near adoption."""
+    frame = tables.effects_frame(effects, "event", scope=scope)
+    caption = "Event study: the effect by periods since adoption"
+    caption += ", strata pooled" * (frame["stratum"].nunique() > 1)
+    frame = frame[frame["stratum"] == frame["stratum"].iloc[-1]].drop(columns="stratum")
+    near = frame[frame["event_time"].between(-BEFORE, AFTER)]
+    if len(frame) > MOST_ROWS and len(near):
+        caption += f" (part of {frame['event_time'].min()} to {frame['event_time'].max()})"
+        frame = near
+    return frame_table("event", caption, tables.as_shown(frame, effects.design.layout))
+
+
+def _pre_trends(effects: Effects, scope: Scope) -> str:
+    if isinstance(effects, PosteriorEffects) and effects.traits.zero_pre_trends:
+        return "Parallel trends before adoption are imposed, not checked."
+    try:
+        if isinstance(effects, PosteriorEffects):
+            check = pre_trend_check(effects, scope.history)
+        else:
+            check = wald_check(effects, scope.history)
+    except PanelError as reason:
+        return f"Trends before adoption were not checked. {reason}"
+    reading = "A small value signals that trends were not parallel."
+    if check.tail_probability > TOO_GOOD:
+        reading = "So high a value points to intervals that are too wide, not to parallel trends."
+    tested = "the one effect" if check.dimension == 1 else f"all {check.dimension:,} effects"
+    return (
+        f"Test of zero for {tested} before adoption{' in the window' * bool(scope.history)}: tail "
+        f"probability {check.tail_probability:.3f}. {reading}"
+    )
+
+
+def _doubt_text(doubt: Doubt) -> str:
+    first, *others = doubt.findings
+    lines = [_wrap("Warning: ", first), *(_wrap("   Also: ", text) for text in others)]
+    return "\n".join(filter(None, [*lines, _wrap(" " * 9, doubt.remedy)]))
+
+
+def _facts_text(facts: Facts) -> str:
+    return "\n".join(_wrap(f"{name:<12}", text) for name, text in facts)
 
 
 def _wrap(lead: str, text: str) -> str:

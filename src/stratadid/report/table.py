@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -30,6 +30,7 @@ HEADINGS = {
     "ess_bulk": "Bulk ESS",
     "ess_tail": "Tail ESS",
     "mcse_mean": "MC error",
+    "lost_atts": "Missing",
 }
 
 
@@ -60,6 +61,7 @@ class Table:
     caption: str
     blocks: tuple[Block, ...]
     note: str = ""
+    numbers: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)  # for its CSV file
 
     def to_latex(self) -> str:
         """Return a float that needs booktabs and graphicx, or a longtable if it passes a page."""
@@ -91,19 +93,31 @@ def label(value: object) -> str:
     return show(value) if isinstance(value, pd.Timestamp) else str(value)
 
 
+def decimals_of(frame: pd.DataFrame) -> int:
+    """Return enough decimals to show a frame's typical SD or error to two or three digits."""
+    spread = frame.filter(["sd", "mcse_mean", "rmse"]).to_numpy()
+    typical = np.median(spread[spread > 0]) if (spread > 0).any() else 0.1
+    return max(0, math.ceil(2 - math.log10(typical) - 0.5))
+
+
 def frame_table(
-    name: str, caption: str, frame: pd.DataFrame, note: str = "", labels: int | None = None
+    name: str,
+    caption: str,
+    frame: pd.DataFrame,
+    note: str = "",
+    labels: int | None = None,
+    *,
+    numbers: pd.DataFrame | None = None,
 ) -> Table:
     """Lay out a result frame, with enough decimals for the outcome's unit of measure.
 
     The columns before the first with fractions are labels, unless ``labels`` counts them.
+    ``numbers`` is the whole result, if ``frame`` shows only part of it.
     """
     numeric = [
         k for k in frame if frame[k].dtype.kind == "f" and k not in ("cohort", "period", "stratum")
     ]
-    spread = frame.filter(["sd", "mcse_mean", "rmse"]).to_numpy()
-    typical = np.median(spread[spread > 0]) if (spread > 0).any() else 0.1
-    scaled = max(0, math.ceil(2 - math.log10(typical) - 0.5))
+    scaled = decimals_of(frame)
     columns = [
         [number(x, scaled if k in IN_OUTCOME_UNITS else DECIMALS.get(k, 3)) for x in frame[k]]
         if k in numeric
@@ -120,7 +134,7 @@ def frame_table(
         labels=labels or list(frame).index(numeric[0]),
         rules=frozenset(changes if len(changes) < len(strata) - 1 else ()),
     )
-    return Table(name, caption, (block,), note)
+    return Table(name, caption, (block,), note, frame if numbers is None else numbers)
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike, digits: int | None = None) -> None:

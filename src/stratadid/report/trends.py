@@ -5,24 +5,25 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import Effects
 from stratadid.report.table import Block, Table, frame_table, number
+from stratadid.scope import Scope
 
 
-def drift_table(drifted: Effects, kind: str = "overall", level: float = LEVEL) -> Table:
-    """Lay out an aggregate of the effects with drift."""
+def drift_table(drifted: Effects, scope: Scope) -> Table:
+    """Lay out the overall effects with drift."""
     note = (
-        f"Means and {100 * level:g}% credible intervals, net of the drift from the controls that "
-        "the periods before adoption predict."
+        "The overall effect and its 95% interval, net of the drift from the controls that the "
+        "periods before adoption predict."
     )
-    frame = stratified(drifted.aggregate(kind, level=level))
-    return frame_table("drift", "Effects allowing for drift", frame, note)
+    frame = drifted.aggregate(scope=scope)
+    shown = stratified(frame.loc[:, :"upper"])
+    return frame_table("drift", "Effects allowing for drift", shown, note, numbers=frame)
 
 
-def sensitivity_table(frame: pd.DataFrame, level: float = LEVEL) -> Table:
+def sensitivity_table(bounded: pd.DataFrame, name_strata: bool = False) -> Table:
     """Lay out the result of `sensitivity`, with a column of intervals for each bound."""
-    frame = stratified(frame)
+    frame = bounded if name_strata else stratified(bounded)
     keys = list(frame.columns[: frame.columns.get_loc("bound")])
     frame = frame.drop_duplicates([*keys, "bound"])
     bounds = frame["bound"].unique()
@@ -47,11 +48,13 @@ def sensitivity_table(frame: pd.DataFrame, level: float = LEVEL) -> Table:
         rules=named.rules,
     )
     note = (
-        f"{100 * level:g}% intervals if each change in the gap to the controls after adoption is "
+        "95% intervals if each change in the gap to the controls after adoption is "
         "at most the bound times the largest one before it. Breakdown is the smallest bound at "
         "which the interval reaches zero."
     )
-    return Table("sensitivity", "Sensitivity to trends that are not parallel", (block,), note)
+    return Table(
+        "sensitivity", "Sensitivity to trends that are not parallel", (block,), note, bounded
+    )
 
 
 def stratified(frame: pd.DataFrame) -> pd.DataFrame:

@@ -12,12 +12,14 @@ def _each(names: str, suffixes: str) -> tuple[str, ...]:
 _ANY = ("report.html", "summary.txt", "notes.csv", "dropped_units.csv")
 _EFFECTS = (
     *_ANY,
-    *_each("att overall event cohort calendar contrasts", "csv tex"),
-    *_each("event cohorts strata", "pdf png"),
+    *_each("att overall event cohort calendar contrasts balance", "csv tex"),
+    *_each("event cohorts strata adoption outcomes", "pdf png"),
+    "outcomes.csv",
 )
 FIT = (
     *_EFFECTS,
     *_each("diagnostics callaway_santanna sandwich variation drift sensitivity", "csv tex"),
+    *_each("sensitivity_first", "csv tex"),
     *_each("overlay drift sensitivity", "pdf png"),
     "drift_att.csv",
 )

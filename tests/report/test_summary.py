@@ -1,0 +1,95 @@
+"""What the summary and the page say, what they leave out, and in which order."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import stratadid as sd
+from stratadid.analysis.panels import panel_for
+from stratadid.api.results import estimation_of
+from stratadid.notes import RECOMMENDED, Note, Option, as_flag
+from stratadid.report.description import describe
+from stratadid.report.folder import write_fit
+from stratadid.report.ownership import names
+from stratadid.report.summary import doubts, summarise_fit
+from stratadid.scope import Scope
+from synthetic import COUNTY, PLAIN, long_frame
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return sd.fit(sd.load_mpdta(), **COUNTY, model="sandwich")
+
+
+def numbers(text):
+    return [float(x) for x in re.findall(r"-?\d+\.\d+", text)]
+
+
+def written(folder, effect, **options):
+    """Write the folder of a long panel, and return its summary and its page."""
+    frame = long_frame([[40], [20], [20]], [4, 7], 10, effect=lambda stratum: effect)
+    fit = estimation_of(sd.fit(frame, **PLAIN, model="sandwich", draws=400))
+    data = describe(panel_for("sandwich", frame, PLAIN))
+    text = write_fit(folder, fit, fit.effects, description=data, **options)
+    return text, (folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "scope", [Scope(), Scope((0, 1), balanced=True), Scope((-2, 2), over="event")]
+)
+def test_the_finding_is_the_overall_effect_in_its_scope(fit, scope):
+    (row,) = fit.aggregate(**scope._asdict()).itertuples()
+    summary = summarise_fit(estimation_of(fit), scope=scope)
+    expected = [row.mean, row.sd, row.lower, row.upper]
+    assert numbers(summary.finding)[:4] == pytest.approx(expected, abs=row.sd / 20)
+    assert f" {row.units} treated units" in summary.finding
+    first, last = scope.window or (-4, 3)
+    assert [int(row[0]) for row in summary.event_study.blocks[0].rows] == [*range(first, last + 1)]
+
+
+def test_a_notebook_and_a_repr_show_the_estimate(fit):
+    (row,) = fit.aggregate().itertuples()
+    assert numbers(repr(fit)) == pytest.approx([row.mean, row.lower, row.upper], abs=row.sd / 20)
+    assert summarise_fit(estimation_of(fit)).finding in fit._repr_html_()
+
+
+def test_a_fit_without_chains_has_no_r_hat_and_no_summary_has_the_papers_jargon(fit, county_fit):
+    assert "R-hat" not in fit.summary() and "R-hat" in county_fit.summary()
+    assert not re.search("G = |prePT|ATT", fit.summary())
+
+
+def test_each_warning_and_each_remedy_is_given_once():
+    notes = [
+        Note("a", "A.", True, (), "Use {}.", RECOMMENDED),
+        Note("b", "B.", True, (), "Raise {}.", (Option("draws"),)),
+        Note("c", "C.", True, (), "Pool {}, or use {}.", (Option("splits"), *RECOMMENDED)),
+        Note("d", "Only a note.", False, (), "Use {}.", RECOMMENDED),
+        *[Note("e", "E {}.", True)] * 2,
+    ]
+    found = doubts(notes, as_flag)
+    assert [doubt.findings for doubt in found] == [("A.", "C."), ("B.",), ("E {}.",)]
+    assert [doubt.remedy.count("--model sandwich") for doubt in found] == [1, 0, 0]
+
+
+def test_a_failed_pre_trend_check_is_told_once(fit):
+    failed = replace(estimation_of(fit), notes=(Note("pre_trend", "It failed.", True),))
+    assert summarise_fit(estimation_of(fit)).pre_trends and not summarise_fit(failed).pre_trends
+
+
+def test_a_long_panel_leads_its_sensitivity_with_the_first_period(tmp_path):
+    text, page = written(tmp_path, effect=3, scope=Scope((-3, 4)))
+    assert text.index("First period") < text.index("  Overall") and "Breakdown" in page
+    assert page.index("estimated effect") < page.index("<img") < page.index("<table")
+    first, overall = (pd.read_csv(tmp_path / f"sensitivity{x}.csv") for x in ("_first", ""))
+    assert (first["upper"] - first["lower"] < overall["upper"] - overall["lower"]).all()
+    assert pd.read_csv(tmp_path / "event.csv")["event_time"].tolist() == [*range(-3, 5)]
+    assert {path.name for path in tmp_path.iterdir()} <= set(names.FIT)
+
+
+def test_sensitivity_is_only_a_file_when_the_intervals_cover_zero(tmp_path):
+    text, page = written(tmp_path, effect=0)
+    assert not pd.read_csv(tmp_path / "sensitivity.csv")["breakdown"].any()
+    assert "Breakdown" not in text + page
+    assert "R-hat" not in page + (tmp_path / "diagnostics.tex").read_text()
