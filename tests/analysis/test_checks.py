@@ -5,7 +5,9 @@ import pytest
 
 import stratadid as sd
 from stratadid.analysis.checks import Overall, disagreement_notes, split_notes
+from stratadid.api.results import estimation_of
 from stratadid.model.specification import Specification
+from stratadid.notes import RECOMMENDED
 from synthetic import COUNTY, PLAIN, long_frame
 
 DISAGREES = "disagrees_with_sandwich"
@@ -22,7 +24,7 @@ def test_the_papers_model_is_caught_under_random_walk_noise(starts):
     steps = np.random.default_rng(0).normal(size=(250, 16))
     fit = sd.fit(frame.assign(y=steps.cumsum(axis=1).ravel()), **PLAIN, draws=1000)
     (note,) = [note for note in fit.notes if note.kind == DISAGREES]
-    assert note.warn and 'model="sandwich"' in note.text
+    assert note.warn and note.options == RECOMMENDED
 
 
 def test_it_is_seldom_caught_when_its_errors_are_right():
@@ -41,26 +43,26 @@ def test_the_robust_model_is_caught_when_few_units_carry_the_effect():
 
 
 @pytest.mark.parametrize(
-    ("mean", "sd_", "said"),
-    [(0.9, 1.1, None), (1.2, 1.1, "lies 1.2"), (0, 0.8, "0.80 times"), (0, 2.4, "2.40 times")],
+    ("mean", "sd_", "warned"), [(0.9, 1.1, False), (1.2, 1.1, True), (0, 0.8, True), (0, 2.4, True)]
 )
-def test_the_warning_says_whether_location_or_width_disagrees(mean, sd_, said):
+def test_another_location_or_another_width_gets_the_warning(mean, sd_, warned):
     notes = disagreement_notes(Overall(mean, sd_, 0, 0), Overall(0, 1, 0, 0), Specification())
-    assert [said in note.text for note in notes] == [True] * bool(said)
+    assert [note.kind for note in notes] == [DISAGREES] * warned
 
 
-def test_the_summary_shows_the_sandwichs_overall_effect(county_fit, mpdta):
-    options = {"strata": "lpop", "n_strata": 2, "model": "sandwich"}
+def test_a_fit_is_checked_against_the_sandwichs_overall_effect(county_fit, mpdta):
+    options = {"strata": "lpop", "n_strata": 2, "model": "sandwich", "draws": 4000}
     pooled = sd.fit(mpdta, **COUNTY, **options).aggregate().iloc[-1]
-    (row,) = [line for line in county_fit.summary().splitlines() if line.startswith("  sandwich")]
-    assert float(row.split()[1]) == pytest.approx(pooled["mean"], abs=5e-5)
-    assert float(row.split()[2]) == pytest.approx(pooled["sd"], rel=0.05)
+    reference = estimation_of(county_fit).sandwich
+    assert reference.mean == pytest.approx(pooled["mean"])
+    # The SD of 2,000 mirrored pairs of draws has a relative error of 1 / sqrt(2 * 2000).
+    assert reference.sd == pytest.approx(pooled["sd"], rel=3 / np.sqrt(4000))
 
 
-@pytest.mark.parametrize(("lower", "said"), [(0.1, "include"), (-0.1, "exclude"), (0.5, None)])
-def test_a_split_that_could_change_the_conclusion_gets_a_warning(lower, said):
+@pytest.mark.parametrize(("lower", "warned"), [(0.1, True), (-0.1, True), (0.5, False)])
+def test_a_split_that_could_change_the_conclusion_gets_a_warning(lower, warned):
     notes = split_notes(Overall(lower + 2, 1, lower, lower + 4), split_sd=0.2)
-    assert [f"could {said} zero" in note.text for note in notes] == [True] * bool(said)
+    assert [note.kind for note in notes] == ["split_sensitive"] * warned
 
 
 @pytest.mark.parametrize("model", ["paper", "sandwich"])
@@ -72,5 +74,5 @@ def test_a_pre_trend_gets_a_warning(model):
 
 
 def test_options_that_do_less_than_their_names_suggest_are_noted(county_fit, mpdta):
-    assert "leave its trends" in " ".join(county_fit.summary().split())
+    assert "covariates_level_only" in kinds(county_fit)
     assert "chains_unused" in kinds(sd.fit(mpdta, **COUNTY, model="sandwich", chains=2))

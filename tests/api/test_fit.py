@@ -39,7 +39,7 @@ def test_the_seed_alone_sets_the_draws(mpdta, county_fit):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, "sandwich"])
 @given(seed=st.integers(0, 1000), power=st.sampled_from([-6, 0, 6]))
 @settings(max_examples=6, derandomize=True, deadline=None)
 def test_row_order_labels_and_units_of_measure_change_nothing(model, seed, power):
@@ -88,7 +88,9 @@ def small_frames(draw):
 @pytest.mark.slow
 @given(
     frame=small_frames(),
-    model=st.sampled_from([{}, {"model": "robust"}, {"model": "robust", "cluster": "c"}]),
+    model=st.sampled_from(
+        [{}, *({"model": m, "cluster": c} for m in ("robust", "sandwich") for c in (None, "c"))]
+    ),
     options=st.fixed_dictionaries(
         {}, optional={"strata": st.just("g"), "covariates": st.just("w"), "pre_pt": st.just(True)}
     ),

@@ -111,8 +111,8 @@ def test_rows_count_the_units_used_and_the_atts_lost(estimator):
 def test_a_window_leaves_an_old_shock_out_of_the_checks():
     frame = long_frame([[100], [100]], [12], 14, effect=lambda stratum: 2.0)
     frame["y"] += 3 * ((frame["first"] > 0) & (frame["t"] <= 2002))
-    with pytest.warns(sd.StratadidWarning, match="not parallel|before adoption"):
-        posterior = fit(frame)
+    posterior = fit(frame)
+    assert "pre_trend" in {note.kind for note in posterior.notes}
     for found in (posterior, sd.callaway_santanna(frame, **PLAIN)):
         recent = found.pre_trend_check(window=(-8, -1))
         assert found.pre_trend_check().tail_probability < 0.01 < recent.tail_probability

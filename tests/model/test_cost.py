@@ -84,8 +84,10 @@ def test_draws_without_a_model_are_held_to_the_same_memory(four_gb):
         ((10, 6, 3), 120, 0, 0, Specification(prior=sd.FixedPrior(), sampling=Sampling(20, 1, 0))),
         ((2, 1, 50_000), 20, 10, 0, Specification(sampling=Sampling(400))),
         ((2, 2, 300), 80, 0, 300, Specification("robust", sampling=Sampling(10, 1, 0))),
+        ((8, 3, 10), 30, 0, 0, Specification("sandwich", sampling=Sampling(20_000))),
+        ((3, 1, 100_000), 20, 3, 500, Specification("sandwich", sampling=Sampling(400))),
     ],
-    ids=["draws", "splits", "periods", "units", "clusters"],
+    ids=["draws", "splits", "periods", "units", "clusters", "sandwich draws", "sandwich units"],
 )
 def test_the_forecast_covers_the_arrays_and_is_not_far_above(
     sizes, periods, k, clusters, spec, monkeypatch

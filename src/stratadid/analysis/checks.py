@@ -12,7 +12,7 @@ from stratadid.model.chains import Sampling
 from stratadid.model.priors import HierarchicalPrior
 from stratadid.model.specification import Specification
 from stratadid.notes import RECOMMENDED, Note, Option
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Observations
 
 PRE_TREND_LEVEL = 0.05
 WIDEST = 2.0  # times the sandwich posterior's SD
@@ -102,7 +102,7 @@ def pre_trend_notes(effects: PosteriorEffects) -> list[Note]:
     return [Note("pre_trend", text, True, (), remedy)] if failed else []
 
 
-def ignored_notes(panel: Panel, spec: Specification) -> list[Note]:
+def ignored_notes(panel: Observations, spec: Specification) -> list[Note]:
     """Name each option that was given and that does not do here what it does in other models."""
     sampling, shrinks = spec.sampling, isinstance(spec.prior, HierarchicalPrior)
     given = {

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from stratadid.model.posterior import Evidence, Posterior, Run
 from stratadid.model.priors import HierarchicalPrior
 from stratadid.model.specification import Specification
 from stratadid.notes import Note, with_consequence
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Observations, Panel
 from stratadid.seeds import Seed
 
 
@@ -36,7 +36,7 @@ class Setting(NamedTuple):
     clusters: int  # 0 for none
 
 
-def setting_of(panel: Panel) -> Setting:
+def setting_of(panel: Observations) -> Setting:
     """Describe a panel's controls, weights and clusters."""
     clusters = 0 if panel.cluster is None else int(panel.cluster.max()) + 1
     return Setting(panel.not_yet_treated, panel.weights is not None, clusters)
@@ -118,7 +118,7 @@ class Estimation:
 
 
 @one_blas_thread()
-def estimate(panel: Panel, spec: Specification, **stages: Any) -> Estimation:
+def estimate(panel: Observations, spec: Specification, **stages: Any) -> Estimation:
     """Fit the model that ``spec`` names, and check the result. ``stages`` go to its ``fit``."""
     model, shrunk = spec.declared, None
     posterior = model.fit(panel, spec, **stages)
@@ -128,7 +128,10 @@ def estimate(panel: Panel, spec: Specification, **stages: Any) -> Estimation:
             "fall to zero, as when most units' outcomes change by exactly the same amount. It "
             'needs a continuous outcome; model="sandwich" does not.'
         )
-    reference, first_sd = (None if model.mean_based else mean_effect(panel)) or (None, 0.0)
+    reference, first_sd = (None if model.mean_based else mean_effect(cast(Panel, panel))) or (
+        None,
+        0,
+    )
     flat = effects_of(posterior, spec.sampling.draws)
     if isinstance(spec.prior, HierarchicalPrior):
         shrunk = shrink(flat, spec.sampling, Seed(spec.seed).at("hierarchical"))

@@ -23,7 +23,7 @@ from stratadid.model.catalogue import DEFAULT, model_named
 from stratadid.model.chains import Sampling
 from stratadid.model.priors import FixedPrior, Prior, TrainingPrior
 from stratadid.model.specification import Specification
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Observations
 from stratadid.panel.strata import stratify
 from stratadid.report.facts import BASELINE_FACTS, setting_facts
 from stratadid.seeds import Seed
@@ -246,7 +246,7 @@ def callaway_santanna(
 
 
 def rank(
-    panel: Panel,
+    panel: Observations,
     spec: Specification,
     n_strata: int | Sequence[int] | None = None,
     cuts: Sequence[float] | None = None,
@@ -264,7 +264,7 @@ def rank(
 
 
 def fit_grid(
-    panels: Sequence[Panel], specs: Sequence[Specification], progress: bool
+    panels: Sequence[Observations], specs: Sequence[Specification], progress: bool
 ) -> tuple[Estimation, ...]:
     """Fit each specification to each stratification. The specifications differ only in pre_pt."""
     each, count = specs[0].sampling_per_split, len(specs[0].split_seeds)
@@ -284,6 +284,6 @@ def _listed(option: str, value: Any) -> list[Any]:
     return values
 
 
-def _distinct(panels: Sequence[Panel]) -> list[Panel]:
+def _distinct(panels: Sequence[Observations]) -> list[Observations]:
     """Keep one of any stratifications that ties have made the same, with the later one's notes."""
     return list({panel.stratum.tobytes(): panel for panel in panels}.values())

@@ -15,7 +15,7 @@ import numpy as np
 from stratadid.errors import PanelError
 from stratadid.model.machine import memory
 from stratadid.model.specification import Specification
-from stratadid.panel.container import Layout, Panel
+from stratadid.panel.container import Layout, Observations
 
 MAX_STORED_VALUES = 200_000_000  # draws x cells x periods; a page of Parquet must be under 2 GB
 LOADED = 250e6  # bytes that a process holds before it fits anything
@@ -39,7 +39,7 @@ Part = Callable[[Layout, Specification], Cost]
 
 
 def forecast(
-    panels: Sequence[Panel], specs: Sequence[Specification], extra: Part | None = None
+    panels: Sequence[Observations], specs: Sequence[Specification], extra: Part | None = None
 ) -> Cost:
     """Return the cost of a process that fits each specification to each panel, and reports.
 
@@ -50,7 +50,7 @@ def forecast(
 
 
 def check_cost(
-    panels: Sequence[Panel], specs: Sequence[Specification], extra: Part | None = None
+    panels: Sequence[Observations], specs: Sequence[Specification], extra: Part | None = None
 ) -> Cost:
     """Refuse fits that would not fit in memory, before any is taken. Else return their cost."""
     cost, stored = _arrays(panels, specs, extra), _stored(panels, specs)
@@ -61,7 +61,7 @@ def check_cost(
     if cost.memory <= room and stored <= MAX_STORED_VALUES:
         return cost
 
-    def fits(panels: Sequence[Panel], draws: int) -> bool:
+    def fits(panels: Sequence[Observations], draws: int) -> bool:
         shorter = [replace(spec, sampling=replace(spec.sampling, draws=draws)) for spec in specs]
         return _stored(panels, shorter) <= MAX_STORED_VALUES and (
             _arrays(panels, shorter, extra).memory < max(SMALL, MARGIN * room)
@@ -99,7 +99,9 @@ def check_storage(layout: Layout, draws: int, option: str = "draws") -> None:
         )
 
 
-def _arrays(panels: Sequence[Panel], specs: Sequence[Specification], extra: Part | None) -> Cost:
+def _arrays(
+    panels: Sequence[Observations], specs: Sequence[Specification], extra: Part | None
+) -> Cost:
     """Add up what every fit keeps, and the most that any needs for a while."""
     kept = passing = seconds = 0.0
     for panel in panels:
@@ -110,7 +112,7 @@ def _arrays(panels: Sequence[Panel], specs: Sequence[Specification], extra: Part
             # Splits or models are mixed into one more array.
             mixed = len(spec.split_seeds) > 1 or len(panels) * len(specs) > 1
             atts = 8 * (_draws(spec) * math.prod(panel.layout.shape) + mixed * values)
-            kept += 8 * _draws(spec) * _values(panel.layout) + own.kept + atts + later.kept
+            kept += own.kept + atts + later.kept
             copies = REPORT_COPIES + (len(spec.split_seeds) > 1)  # the splits' chains are joined
             report = 8 * copies * _draws(spec) * math.prod(panel.layout.shape)
             checks = PANEL_COPIES * _size(panel)
@@ -129,11 +131,11 @@ def _values(layout: Layout) -> int:
     return (cohorts + 1) * strata * periods
 
 
-def _stored(panels: Sequence[Panel], specs: Sequence[Specification]) -> int:
+def _stored(panels: Sequence[Observations], specs: Sequence[Specification]) -> int:
     return _draws(specs[0]) * max(_values(panel.layout) for panel in panels)
 
 
-def _size(panel: Panel) -> int:
+def _size(panel: Observations) -> int:
     return panel.outcomes.nbytes + panel.covariates.nbytes
 
 
@@ -145,13 +147,13 @@ def _most_draws(fits: Callable[[int], bool], least: int, asked: int) -> int:
     return most if most == asked or rounded < least else rounded
 
 
-def _simpler(panel: Panel) -> dict[str, Panel]:
+def _simpler(panel: Observations) -> dict[str, Observations]:
     """Return the panel without each option that it has and that takes memory."""
     pooled = replace(panel.layout, strata=(1,), stratum_names=("all units",))
     without = {
         "strata=": replace(panel, layout=pooled, stratum=np.zeros_like(panel.stratum)),
         "cluster=": replace(panel, cluster=None),
-        "covariates=": replace(panel, covariates=panel.covariates[:, :0]),
+        "covariates=": panel.without_covariates(),
     }
     given = len(panel.layout.strata) > 1, panel.cluster is not None, panel.covariates.size
     return {name: other for (name, other), has in zip(without.items(), given, strict=True) if has}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.panel.container import Layout, Panel
+from stratadid.panel.container import Layout, Observations
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Design:
         return np.array([cohort, stratum, period])
 
 
-def design_of(panel: Panel, estimable: Bools | None = None) -> Design:
+def design_of(panel: Observations, estimable: Bools | None = None) -> Design:
     """Describe a panel, given the ATTs that an estimator with a rule of its own can give.
 
     By default they are those that observed outcomes speak to. For the rest there is only the prior.
@@ -65,7 +65,7 @@ def treated_periods(layout: Layout) -> Bools:
     return np.arange(len(layout.periods)) >= np.array(layout.starts)[:, None, None]
 
 
-def _linked_to_base_period(panel: Panel) -> Bools:
+def _linked_to_base_period(panel: Observations) -> Bools:
     """(S, G, T) whether units seen in two periods chain t to s - 1, in a cell and its controls."""
     from scipy.sparse.csgraph import connected_components
 

@@ -64,7 +64,7 @@ def replicate(panel: Panel, spec: Specification, seed: Seed) -> Posterior:
 
 
 def cost(panel: Panel, spec: Specification) -> Cost:
-    """Return what `fit` takes, beside the increments that it returns."""
+    """Return what `fit` takes, beside the ATT array that it returns."""
     (treated, strata, periods), k = panel.layout.shape, panel.covariates.shape[1]
     shape, splits, each = (
         (treated + 1, strata, periods - 1, k),
@@ -89,7 +89,8 @@ def cost(panel: Panel, spec: Specification) -> Cost:
     seconds = trained * run.sweeps * training.seconds
     seconds += each.sweeps * chain.seconds + points * point_seconds
     data = 6 * (panel.outcomes.nbytes + panel.covariates.nbytes) + 24 * rows * (periods + k)
-    return Cost(splits * matrices + data + max(stages), splits * seconds, parameters)
+    kept = parameters + 8 * splits * each.draws * (treated + 1) * strata * periods  # increments
+    return Cost(splits * matrices + data + max(stages), splits * seconds, kept)
 
 
 def _small_cohort_notes(panel: Panel) -> tuple[Note, ...]:

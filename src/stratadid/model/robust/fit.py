@@ -26,7 +26,7 @@ def replicate(panel: Panel, spec: Specification, seed: Seed) -> Posterior:
 
 
 def cost(panel: Panel, spec: Specification) -> Cost:
-    """Return what `fit` takes, beside the increments that it returns."""
+    """Return what `fit` takes, beside the ATT array that it returns."""
     (treated, strata, periods), sampling, shocks = panel.layout.shape, spec.sampling, (0, 0)
     if panel.cluster is not None:
         common, own = (
@@ -43,5 +43,5 @@ def cost(panel: Panel, spec: Specification) -> Cost:
         + 8 * sampling.draws * parameters
         + 8 * sampling.chains * len(panel.cohort),
         seconds=sampling.sweeps * chain.seconds,
-        kept=8 * sampling.draws * parameters,
+        kept=8 * sampling.draws * (parameters + panel.sizes.size * periods),
     )
