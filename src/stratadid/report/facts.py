@@ -27,7 +27,7 @@ OVER = {
 
 def noun(layout: Layout) -> str:
     """Name what the sizes of cells count."""
-    return "row" if getattr(layout, "cross_sections", False) else "unit"
+    return "row" if layout.cross_sections else "unit"
 
 
 def averaged_over(scope: Scope) -> str:
@@ -125,9 +125,7 @@ def design_facts(design: Design, notes: Sequence[Note]) -> Facts:
     )
     pairs = zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
     cohorts = listing([f"{label(cohort)} ({size:,})" for cohort, size in pairs], MOST_COHORTS)
-    size = count(sizes.sum(), noun(layout)) + " of repeated cross-sections" * getattr(
-        layout, "cross_sections", False
-    )
+    size = count(sizes.sum(), noun(layout)) + " of repeated cross-sections" * layout.cross_sections
     trimmed = any(note.kind == "last_cohort_control" for note in notes)
     controls = "controls" if trimmed else "never treated"
     return [
