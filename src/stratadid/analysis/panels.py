@@ -4,29 +4,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stratadid.errors import PanelError, suggestion
+from stratadid.errors import PanelError
 from stratadid.model.catalogue import model_named
 from stratadid.options import COLUMN_OPTIONS, Columns
 from stratadid.panel.container import CrossSections, Panel
 from stratadid.panel.prepare import prepare
 
 
-def panel_for(
-    model: str | None, data: Any, options: Mapping[str, Any], others: Iterable[str] = ()
-) -> Panel | CrossSections:
+def panel_for(model: str | None, data: Any, options: Mapping[str, Any]) -> Panel | CrossSections:
     """Prepare the data for a model, or (None) for Callaway-Sant'Anna, which takes every option.
 
-    ``others`` names the caller's own options, as candidates for a misspelt one. An option that is
-    None is left out.
+    An option that is None is left out.
     """
-    known = list(COLUMN_OPTIONS)
-    for name in sorted(options.keys() - set(known)):
-        hint = suggestion(name, [*known, *others])
-        if name in ("share", "splits"):
-            hint = f" Use prior=TrainingPrior({name}={options[name]!r})."
-        if name == "hierarchical":
-            hint = " Use prior=HierarchicalPrior()."
-        raise PanelError(f"There is no option {name!r}.{hint}")
     options = {name: value for name, value in options.items() if value is not None}
     for name in [k for k, item in COLUMN_OPTIONS.items() if item.required and k not in options]:
         raise PanelError(f"Say which column holds the {name}, with {name}=.")

@@ -143,6 +143,15 @@ class CrossSections(Observations):
     last_period: Ints | None = None
 
     @property
+    def rows_by_period(self) -> Ints:
+        """(S + 1, G, T) the number of rows of each cell in each period."""
+        cohorts, strata, periods = self.layout.shape
+        size = (cohorts + 1) * strata * periods
+        return np.bincount(self.cell * periods + self.period, minlength=size).reshape(
+            -1, strata, periods
+        )
+
+    @property
     def stratum_order(self) -> Ints:
         """(G,) the strata by their sums of outcomes, which no order of rows or labels changes."""
         sums = np.bincount(self.stratum, self.outcomes, len(self.layout.strata))

@@ -17,6 +17,7 @@ from stratadid.wording import listing, show
 # allows for a combination that was stored in single precision, as Stata does by default.
 COLLINEAR = 1e-6
 CONSTANT = 1e-12  # a range, relative to the column's size
+TINY = np.finfo(np.float64).tiny
 
 
 class Covariates(NamedTuple):
@@ -48,17 +49,19 @@ def covariates_of(baselines: Sequence[Baseline], units: Ints, periods: Ints) -> 
     widths = [1 if found is None else len(found) for found in levels]
     check_covariates(baselines[int(np.argmax(widths))].name, sum(widths))
     blocks = [_expand(*parts) for parts in zip(baselines, tables, levels, strict=True)]
-    matrix = np.concatenate([block for block, _ in blocks], axis=2)
+    matrix = np.concatenate([block for block, _ in blocks])  # (K, n, 1 or 1 + T)
     names = [name for _, block_names in blocks for name in block_names]
-    rows, notes = matrix.reshape(-1, len(names)), []
-    redundant = _redundant(rows[~np.isnan(rows).any(axis=1)] if varying else rows, names)
+    columns, notes = matrix.reshape(len(names), -1), []
+    redundant = _redundant(
+        columns[:, ~np.isnan(columns).any(axis=0)] if varying else columns, names
+    )
     if redundant.any():
         left_out = listing([repr(names[k]) for k in np.flatnonzero(redundant)])
         text = f"Left out dummies that the other covariates determine: {left_out}."
         notes.append(Note("redundant_dummies", text))
-        matrix, names = matrix[..., ~redundant], [names[k] for k in np.flatnonzero(~redundant)]
-    own = np.ascontiguousarray(matrix[:, 0])
-    return Covariates(tuple(names), own, matrix[:, 1:] if varying else None, tuple(notes))
+        matrix, names = matrix[~redundant], [names[k] for k in np.flatnonzero(~redundant)]
+    by_period = np.moveaxis(matrix[..., 1:], 0, 2) if varying else None
+    return Covariates(tuple(names), np.ascontiguousarray(matrix[..., 0].T), by_period, tuple(notes))
 
 
 def _check_varies(baseline: Baseline, values: Floats, units: Ints) -> None:
@@ -76,23 +79,26 @@ def _check_varies(baseline: Baseline, values: Floats, units: Ints) -> None:
 
 
 def _expand(baseline: Baseline, values: Floats, levels: Floats | None) -> tuple[Floats, list[str]]:
-    """Return numbers as they are, or a dummy for each of ``levels``, along a new last axis."""
+    """Return numbers as they are, or a dummy for each of ``levels``, along a new first axis."""
     if baseline.categories is None or levels is None:
-        return values[..., None], [baseline.name]
+        return values[None], [baseline.name]
     names = [f"{baseline.name} = {show(baseline.categories[int(level)])}" for level in levels]
-    return np.where(np.isnan(values)[..., None], np.nan, values[..., None] == levels), names
+    return np.where(np.isnan(values), np.nan, values == levels[:, None, None]), names
 
 
-def _redundant(matrix: Floats, names: Sequence[str]) -> Bools:
+def _redundant(columns: Floats, names: Sequence[str]) -> Bools:
     """Find the dummies that a constant and other columns determine, and refuse any such number."""
     redundant = np.zeros(len(names), dtype=bool)
-    if len(names) < 2 or not len(matrix):
+    if len(names) < 2 or not columns.size:
         return redundant
-    is_dummy = ((matrix == 0) | (matrix == 1)).all(axis=0)
-    centred = matrix - matrix.mean(axis=0)
-    centred /= np.maximum(np.abs(centred).max(axis=0), np.finfo(float).tiny)
-    root = np.asarray(np.linalg.qr(centred, mode="r"))  # has the same angles, in K rows
-    root /= np.maximum(np.linalg.norm(root, axis=0), np.finfo(float).tiny)
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    centred /= np.maximum(np.ptp(centred, axis=1, keepdims=True), TINY)
+    products = centred @ centred.T
+    if np.linalg.eigvalsh(products)[0] > COLLINEAR * products.diagonal().max():  # far from it
+        return redundant
+    is_dummy = ((columns == 0) | (columns == 1)).all(axis=1)
+    root = np.asarray(np.linalg.qr(centred.T, mode="r"))  # has the same angles, in K rows
+    root /= np.maximum(np.linalg.norm(root, axis=0), TINY)
     kept: list[int] = []
     for at in np.argsort(is_dummy, kind="stable").tolist():
         weights = np.linalg.lstsq(root[:, kept], root[:, at])[0]

@@ -53,7 +53,7 @@ def _outside(treated: Floats, controls: Floats) -> Bools | None:
     """(treated, K) where a unit departs from a pattern of all controls; None if they have none."""
     if not len(controls):
         return np.zeros(treated.shape, dtype=bool)
-    mean = controls.mean(axis=0)
+    mean = np.ones(len(controls)) @ controls / len(controls)
     centred, gaps = controls - mean, np.nan_to_num(treated - mean)
     squares = centred.T @ centred
     spread = np.sqrt(

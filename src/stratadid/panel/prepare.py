@@ -137,7 +137,7 @@ def _cross_sections(
         **_shared_fields(candidates, sample, rows, covariates, columns),
         outcomes=outcomes,
         cluster=cluster,
-        period=np.searchsorted(sample.periods, period[rows]),
+        period=np.searchsorted(sample.periods, np.arange(period.max() + 1))[period[rows]],
         last_period=last if last.min() < len(sample.periods) - 1 else None,
     )
 

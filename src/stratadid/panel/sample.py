@@ -85,13 +85,16 @@ class Sample:
     @property
     def starts(self) -> tuple[int, ...]:
         """The treated cohorts' adoption periods."""
-        return tuple(np.unique(self.start[self.kept & (self.start < len(self.periods))]).tolist())
+        return tuple(
+            np.flatnonzero(np.bincount(self.start[self.kept])[: len(self.periods)]).tolist()
+        )
 
     @property
     def cohort(self) -> Ints:
         """(n,) each unit's cohort, 0 for a control."""
-        starts = self.starts
-        return (np.searchsorted(starts, self.start) + 1) % (len(starts) + 1)
+        starts, by_start = list(self.starts), np.zeros(len(self.periods) + 1, dtype=np.int64)
+        by_start[starts] = np.arange(1, len(starts) + 1)
+        return by_start[self.start]
 
 
 def choose_sample(candidates: Candidates, control: str) -> Sample:

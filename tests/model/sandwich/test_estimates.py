@@ -81,7 +81,7 @@ def check(found, s, t, formula, rows, keys):
     )
     assert_allclose(found.atts[s, 0, t - 1], here, atol=1e-8)
     ours = direction[found.panel.units] @ influences(found)[:, s, 0, t - 1]
-    assert_allclose(ours, (up - down) / 2e-5, atol=1e-6)
+    assert_allclose(ours, (up - down) / 2e-5, atol=1e-5)  # the size of the logit's last step
 
 
 def comparisons(data, cohorts, lead):

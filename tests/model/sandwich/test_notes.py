@@ -43,8 +43,8 @@ def test_a_category_that_no_treated_unit_has_just_drops_its_controls(estimate):
     assert_allclose(found.att()["mean"], estimate(frame.query("~odd")).att()["mean"], atol=1e-9)
 
 
-def test_a_category_that_no_control_has_loses_its_cell(estimate):
-    frame = rich_frame().assign(odd=lambda rows: 1.0 * (rows["first"] == 7) * (rows["id"] % 2))
+def test_a_category_that_most_of_a_cell_but_no_control_has_loses_its_cell(estimate):
+    frame = rich_frame().assign(odd=lambda rows: 1.0 * (rows["first"] == 7) * (rows["id"] % 5 > 0))
     found = estimate(frame, covariates=["a", "odd"], method="regression")
     assert "do not vary in 'odd'" in said(found, "unmatched")
     assert set(found.att()["cohort"]) == {4, 5}

@@ -11,6 +11,8 @@ the change since the base period. In cross-sections it is the outcome, in each o
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,27 @@ CERTAIN = 1e-6  # a unit whose chance of being a control is below this has no co
 NEWTON_STEPS = 100
 
 
-class Side(NamedTuple):
+@dataclass(frozen=True)
+class _Moments:
+    """Of the x of some units."""
+
+    units: int
+    total: float  # their weight
+    mean: Floats  # (1 + K,)
+    scatter: Floats  # (K, K) the weighted sums of squares and products around the mean
+
+    @cached_property
+    def basis(self) -> tuple[Floats, Floats]:
+        """The combinations of x that are orthonormal here, and those that are 0 throughout."""
+        variances, directions = np.linalg.eigh(self.scatter / self.total)
+        flat = variances < FLAT * variances.max(initial=1)
+        directions = np.vstack([-self.mean[1:] @ directions, directions])
+        slopes = directions[:, ~flat] / np.sqrt(variances[~flat])
+        return np.hstack([np.eye(len(slopes), 1), slopes]) / self.total**0.5, directions[:, flat]
+
+
+@dataclass(frozen=True)
+class Side:
     """The treated units or the controls."""
 
     y: Floats  # (units, periods)
@@ -32,6 +54,14 @@ class Side(NamedTuple):
     def where(self, keep: Bools) -> "Side":
         """Return some of the units."""
         return Side(self.y[keep], self.x.compress(keep, axis=1), self.w[keep])
+
+    @cached_property
+    def moments(self) -> _Moments:
+        """Kept, since a side of cross-sections enters many comparisons."""
+        total = self.w.sum()
+        mean = self.x @ self.w / total
+        centred = self.x[1:] - mean[1:, None]
+        return _Moments(len(self.w), total, mean, (centred * self.w) @ centred.T)
 
 
 class Influence(NamedTuple):
@@ -88,10 +118,15 @@ class _Mean(NamedTuple):
 def compare_changes(sides: Sequence[Side], method: str, start: Floats | None) -> Comparison:
     """Estimate a panel's ATTs. ``start`` is a guess at gamma, such as that of the period before."""
     treated, controls = sides
-    basis, idle = _matched_basis(treated, controls)
-    logit = None if method == "regression" else _propensity(treated, controls, basis, start)
+    if len(treated.x) == 1:
+        own, other = map(_plain_mean, sides)
+        influences = [_influence(own, 1, None, 0.0), _influence(other, -1, None, 0.0)]
+        atts, weights = own.beta[0] - other.beta[0], (own.weights, other.weights)
+        return Comparison(atts, influences, weights, np.zeros((1, 0)), np.zeros(0, dtype=bool), 0.0)
+    basis, idle = _matched_basis([treated], controls.moments)
+    logit = None if method == "regression" else _propensity(sides, basis, start)
     basis = basis[:, :1] if method == "ipw" else basis
-    own, target = _plain_mean(treated), _mean_x(treated)
+    own, target = _plain_mean(treated), treated.moments.mean
     other = _control_mean(controls, target, basis, logit)
     atts = own.beta[0] - target @ other.beta
     own = own._replace(beta=other.beta + _constant(atts, len(target)))
@@ -108,13 +143,13 @@ def compare_levels(sides: Sequence[Side], method: str, start: Floats | None) -> 
     Each side is adjusted to the mean covariates of the treated in both periods together.
     """
     treated, controls = (_pooled(*sides[role::2]) for role in range(2))
-    pooled, idle = _matched_basis(treated, controls)
-    logit = None if method == "regression" else _propensity(treated, controls, pooled, start)
-    target, means = _mean_x(treated), []
+    pooled, idle = _matched_basis(sides[::2], controls)
+    logit = None if method == "regression" else _propensity(sides, pooled, start)
+    target, means = treated.mean, []
     for own_side, other_side in (sides[:2], sides[2:]):
         if method == "dr":
-            basis = _matched_basis(own_side, other_side)[0]
-            own_basis = _basis(own_side)[0]
+            basis = _matched_basis([own_side], other_side.moments)[0]
+            own_basis = own_side.moments.basis[0]
             if len(own_side.w) <= own_basis.shape[1]:  # they would be fitted exactly
                 own_basis = own_basis[:, :1]
             # Where the treated of one period do not vary, they take the controls' slopes.
@@ -126,13 +161,13 @@ def compare_levels(sides: Sequence[Side], method: str, start: Floats | None) -> 
             means += [_Mean(beta, weights, inverse @ target), other]
         else:
             constant = _constant(other_side.w.sum(keepdims=True) ** -0.5, len(target))
-            basis = constant if logit else _matched_basis(treated, other_side)[0]
+            basis = constant if logit else _matched_basis(sides[::2], other_side.moments)[0]
             means += [_plain_mean(own_side), _control_mean(other_side, target, basis, logit)]
     signs = 1, -1, -1, 1
     effect = means[0].beta - means[1].beta - means[2].beta + means[3].beta  # is x'effect at x
     atts, gradient = target @ effect, means[3].gradient - means[1].gradient
     influences = [_influence(*pair, logit, gradient) for pair in zip(means, signs, strict=True)]
-    of_target = (effect - _constant(atts, len(target))) / treated.w.sum()
+    of_target = (effect - _constant(atts, len(target))) / treated.total
     influences[::2] = [found._replace(shift=of_target) for found in influences[::2]]
     top_odds = logit.top_odds if logit else 0.0
     return Comparison(atts, influences, [m.weights for m in means], pooled[:, :0], idle, top_odds)
@@ -163,18 +198,19 @@ def _control_mean(side: Side, target: Floats, basis: Floats, logit: _Propensity 
     beta = inverse @ (weighted @ side.y)
     if logit is None:
         return _Mean(beta, inverse @ target @ weighted, inverse @ target)
-    odds = side.w * np.exp(logit.gamma @ side.x)
-    scale = 1 / odds.sum()
-    tilted = side.x * (odds * scale)
-    linear = inverse @ (target - tilted.sum(axis=1))
-    moments = tilted @ side.y - tilted @ side.x.T @ beta  # the sum of o x (y - x'beta)
+    odds = np.exp(logit.gamma @ side.x)
+    scale = 1 / (side.w @ odds)
+    odds *= scale
+    reweighted = weighted @ odds  # the sum of o x
+    linear = inverse @ (target - reweighted)
+    moments = weighted @ (odds[:, None] * (side.y - side.x.T @ beta))  # the sum of o x (y - x'beta)
     return _Mean(
         beta + _constant(moments[0], len(target)),
-        odds * scale + linear @ weighted,
+        odds * side.w + linear @ weighted,
         linear,
         scale,
         moments[0],
-        moments - np.outer(tilted.sum(axis=1), moments[0]),
+        moments - np.outer(reweighted, moments[0]),
     )
 
 
@@ -198,79 +234,73 @@ def _constant(values: Floats, size: int) -> Floats:
     return coefficients
 
 
-def _mean_x(side: Side) -> Floats:
-    return side.x @ side.w / side.w.sum()
+def _pooled(*sides: Side) -> _Moments:
+    one, other = (side.moments for side in sides)
+    total, gap = one.total + other.total, other.mean - one.mean
+    between = np.outer(gap[1:], gap[1:]) * one.total * other.total / total
+    mean = one.mean + gap * other.total / total
+    return _Moments(one.units + other.units, total, mean, one.scatter + other.scatter + between)
 
 
-def _pooled(one: Side, other: Side) -> Side:
-    return Side(one.y[:0], np.hstack([one.x, other.x]), np.append(one.w, other.w))
-
-
-def _basis(side: Side) -> tuple[Floats, Floats]:
-    """Return combinations of x that are orthonormal in a side, and those that are 0 throughout."""
-    total = side.w.sum()
-    if len(side.x) == 1:
-        return np.array([[total**-0.5]]), np.zeros((1, 0))
-    mean = _mean_x(side)[1:]
-    centred = side.x[1:] - mean[:, None]
-    variances, directions = np.linalg.eigh((centred * side.w) @ centred.T / total)
-    flat = variances < FLAT * max(variances[-1], 1)
-    directions = np.vstack([-mean @ directions, directions])
-    slopes = directions[:, ~flat] / np.sqrt(variances[~flat])
-    return np.hstack([np.eye(len(side.x), 1), slopes]) / np.sqrt(total), directions[:, flat]
-
-
-def _matched_basis(treated: Side, controls: Side) -> tuple[Floats, Bools]:
+def _matched_basis(treated: Sequence[Side], controls: _Moments) -> tuple[Floats, Bools]:
     """Return the controls' basis and the idle covariates, unless the treated lie outside it."""
-    basis, null = _basis(controls)
+    basis, null = controls.basis
     idle = np.zeros(len(null) - 1, dtype=bool)
     if null.size:
         idle = np.abs(null[1:]).max(axis=1) > 1e-4
-        apart = np.abs(null[1:] @ (null.T @ treated.x)).max(axis=1) > 1e-4
+        x = np.hstack([side.x for side in treated])
+        apart = np.abs(null[1:] @ (null.T @ x)).max(axis=1) > 1e-4
         if apart.any():
-            few = len(controls.w) <= len(idle)
+            few = controls.units <= len(idle)
             raise Incomparable("few_controls" if few else "unmatched", apart)
-    if 1 < basis.shape[1] >= len(controls.w):  # they would be fitted exactly
+    if 1 < basis.shape[1] >= controls.units:  # they would be fitted exactly
         raise Incomparable("few_controls", ~idle)
     return basis, idle
 
 
-def _propensity(treated: Side, controls: Side, basis: Floats, start: Floats | None) -> _Propensity:
+def _propensity(sides: Sequence[Side], basis: Floats, start: Floats | None) -> _Propensity:
     """Fit the logit by Newton's method.
 
     Controls unlike any treated unit send gamma to infinity and their own odds to zero, which does
     no harm. Treated units unlike any control leave nothing to compare with.
     """
-    count, total = len(treated.w), treated.w.sum()
-    basis = basis / basis[0, 0]
-    x = basis.T @ np.hstack([treated.x, controls.x])
-    w = np.concatenate([treated.w, controls.w]) / total
+    count = sum(len(side.w) for side in sides[::2])
+    total, others = (sum(side.moments.total for side in sides[role::2]) for role in range(2))
+    basis, ordered = basis / basis[0, 0], [*sides[::2], *sides[1::2]]
+    x = basis.T @ np.hstack([side.x for side in ordered])
+    w = np.concatenate([side.w for side in ordered]) / total
     target, ridge = x[:, :count] @ w[:count], 1e-14 * np.eye(len(x))
     theta = np.zeros(len(x))
     if start is not None and np.abs(start).max() < 10:
         theta[1:] = start[1:] @ basis[1:, 1:] / np.square(basis[1:, 1:]).sum(axis=0)
-    theta[0] = -np.log(w[count:] @ _odds(theta @ x[:, count:]))  # the odds sum to the treated
     index = theta @ x
+    odds = _odds(index)
+    theta[0] = -np.log(w[count:] @ odds[count:])  # the odds sum to the treated
+    index += theta[0]
+    odds *= np.exp(theta[0])
 
     def misfit(index: Floats) -> float:
         return float(w @ np.logaddexp(0, index) - w[:count] @ index[:count])
 
     for _ in range(NEWTON_STEPS):
-        odds = _odds(index)
         chance = 1 / (1 + odds)  # of being a control
         mass = w * odds * chance
         inverse = np.linalg.inv((x * (mass * chance)) @ x.T + ridge)
         score = target - x @ mass
         step = inverse @ score
-        move, settled = step @ x, score @ step < 1e-14
+        move = step @ x
+        reach = max(move.max(), -move.min())
+        settled = reach < 1e-5 or score @ step < 1e-14  # the error left is the step's square
         # A step that moves no log odds by more than 1 cannot overshoot.
-        while np.abs(move).max() > 1 and misfit(index + move) > misfit(index) + 1e-13:
-            step, move = step / 2, move / 2
-        theta, index = theta + step, index + move
+        while reach > 1 and misfit(index + move) > misfit(index) + 1e-13:
+            step, move, reach = step / 2, move / 2, reach / 2
+        theta += step
         if settled:
             break
+        index += move
+        odds = _odds(index)
     unbounded = not settled or np.abs(move[:count]).max() > 1e-3
-    certain = chance < CERTAIN * min(1, controls.w.sum() / total)
+    certain = chance < CERTAIN * min(1, others / total)
     if (unbounded and certain.any()) or certain[count:].any():  # or a control has all the weight
         slopes = np.abs(basis @ theta)[1:]
         raise Incomparable("separation", slopes > slopes.max() / 4)
@@ -278,4 +308,5 @@ def _propensity(treated: Side, controls: Side, basis: Floats, start: Floats | No
 
 
 def _odds(index: Floats) -> Floats:
-    return np.exp(np.minimum(index, 300))  # finite, also for units that take no part
+    """Return odds that are finite, also for units that take no part."""
+    return np.exp(index if index.max(initial=0) < 300 else np.minimum(index, 300))

@@ -5,6 +5,7 @@ influence is computed a piece at a time, so that memory does not grow with block
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -95,11 +96,8 @@ class Estimates:
         """
         panel, (cohorts, strata, periods) = self.panel, self.atts.shape
         # Blocks that enter the same ATTs are kept together.
-        place = self._pairings.place
         home = np.zeros(self.block.max() + 1, dtype=np.int64)
-        home[self.block] = (
-            np.argsort(panel.stratum_order)[panel.stratum] * (place.max() + 1) + place
-        )
+        home[self.block] = self._places() * (cohorts + 1) + panel.cohort
         units = blocks = np.argsort(home.astype(np.min_scalar_type(home.max())), kind="stable")
         position = np.arange(len(blocks))
         if panel.cluster is not None:
@@ -108,10 +106,19 @@ class Estimates:
             position = position[units]
         width = cohorts * periods * (1 if panel.cluster is None else strata)
         stride = max(VALUES_AT_ONCE // width, 16)
-        for start in range(0, len(blocks), stride):
-            span = slice(*np.searchsorted(position, [start, start + stride]))
-            here = blocks[start : start + stride]
-            yield Piece(here, *self._sum_influence(units[span], position[span] - start, factors))
+        edges = np.append(np.arange(0, len(blocks), stride), len(blocks))
+        if panel.cluster is None and isinstance(panel, CrossSections):  # few ATTs share a period
+            edges = np.union1d(edges, np.bincount(home // (cohorts + 1)).cumsum())
+        for start, stop in pairwise(edges):
+            span = slice(*np.searchsorted(position, [start, stop]))
+            found = self._sum_influence(units[span], position[span] - start, factors)
+            yield Piece(blocks[start:stop], *found)
+
+    def _places(self) -> Ints:
+        """(n,) a number for each stratum or, in cross-sections, for each stratum and period."""
+        data = self.panel
+        rank = np.argsort(data.stratum_order)[data.stratum]
+        return rank if isinstance(data, Panel) else rank * len(data.layout.periods) + data.period
 
     def _sum_influence(
         self, units: Ints, rows: Ints, factors: Floats | None
@@ -170,7 +177,8 @@ def regressors(panel: Observations) -> Floats:
     """(1 + K, n) a constant and the standardised covariates."""
     x = np.ones((1 + panel.covariates.shape[1], len(panel.cohort)))
     for row, values in zip(x[1:], panel.covariates.T, strict=True):
-        row[:] = (values - values.mean()) / values.std() if np.ptp(values) else 0
+        row[:] = values
+        row[:] = (row - row.mean()) / row.std() if np.ptp(row) else 0
     return x
 
 

@@ -85,8 +85,7 @@ class Findings:
             comparison.top_odds > max(HIGH_ODDS, THINNING * odds)
             or _effective(comparison.weights[1]) < few
         ):
-            means = [side.x[1:] @ side.w / side.w.sum() for side in (treated, controls)]
-            apart = np.abs(means[0] - means[1])
+            apart = np.abs(treated.moments.mean - controls.moments.mean)[1:]
             self.add("poor_overlap", at, apart >= apart.max() / 2)
 
     def notes(self, estimable: Bools) -> tuple[Note, ...]:

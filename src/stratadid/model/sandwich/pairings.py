@@ -4,6 +4,7 @@ Both classes give `comparisons`, which finds the sides to fit, and `influences`,
 fitted coefficients to any set of one stratum's units.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ class Influences(NamedTuple):
 
 def _ranks(data: Observations, units: Ints) -> Ints:
     """Order the cohorts with the never-treated last, so that every set of controls is a tail."""
-    return (data.cohort[units] - 1) % (len(data.layout.starts) + 1)
+    return np.roll(np.arange(len(data.layout.starts) + 1), 1)[data.cohort[units]]
 
 
 def _first_controls(data: Observations) -> Ints:
@@ -60,7 +61,6 @@ class PanelPairings:
 
     def __init__(self, panel: Panel, x: Floats, w: Floats) -> None:
         self._panel, self._first = panel, _first_controls(panel)
-        self.place = panel.cohort  # units with the same place enter the same ATTs
         by_period, weights = panel.covariates_by_period, panel.weights_by_period
         self._varying = by_period is not None or weights is not None
         # (periods, 1 + K, n) and (periods, n), with one period for all unless they vary.
@@ -137,16 +137,20 @@ class CrossSectionPairings:
     def __init__(self, data: CrossSections, x: Floats, w: Floats) -> None:
         self._data, self._x, self._w, self._first = data, x, w, _first_controls(data)
         self._cohorts = len(data.layout.starts) + 1
-        self.place = data.period * self._cohorts + data.cohort
 
-    def _pairings(self, units: Ints, wanted: Bools) -> Iterator[Pairing]:
-        """Yield the (S, T) ``wanted`` comparisons, with members as positions among ``units``."""
+    def _pairings(self, units: Ints, wanted: Bools, names: Ints) -> Iterator[Pairing]:
+        """Yield the (S, T) ``wanted`` comparisons among ``units``, which members call ``names``."""
         data, cohorts = self._data, self._cohorts
         key = data.period[units] * cohorts + _ranks(data, units)
         order = np.argsort(key.astype(np.uint16), kind="stable")  # a radix sort, in linear time
         sizes = np.bincount(key, minlength=cohorts * wanted.shape[1])
-        edges, rows = np.append(0, sizes.cumsum()), units[order]
+        edges, rows, names = np.append(0, sizes.cumsum()), units[order], names[order]
         y, x, w = data.outcomes[rows, None], self._x.take(rows, axis=1), self._w[rows]
+
+        @functools.cache
+        def side_of(start: int, stop: int) -> Side:
+            return Side(y[start:stop], x[:, start:stop], w[start:stop])
+
         for s, t in np.argwhere(wanted).tolist():
             base, first = data.layout.bases[s], self._first[s, t]
             if t == base:
@@ -156,7 +160,7 @@ class CrossSectionPairings:
                 for period in (t, base)
                 for low, high in ((s, s + 1), (first, cohorts))
             ]
-            members, sides = [order[i] for i in spans], [Side(y[i], x[:, i], w[i]) for i in spans]
+            members, sides = [names[i] for i in spans], [side_of(i.start, i.stop) for i in spans]
             if data.last_period is not None:
                 seen = [data.last_period[rows[i]] >= max(t, base) for i in spans]
                 sides = [side.where(keep) for side, keep in zip(sides, seen, strict=True)]
@@ -167,14 +171,13 @@ class CrossSectionPairings:
     def comparisons(self, units: Ints) -> Iterator[Pairing]:
         """Yield the comparisons among the rows of a stratum."""
         filled = np.bincount(self._data.cohort[units], minlength=self._cohorts)[1:, None] > 0
-        for found in self._pairings(units, np.broadcast_to(filled, self._first.shape)):
-            yield found._replace(members=[units[i] for i in found.members])
+        return self._pairings(units, np.broadcast_to(filled, self._first.shape), units)
 
     def influences(self, units: Ints, fitted: Floats, estimable: Bools) -> Iterator[Influences]:
         """Apply a stratum's coefficients (S, sides, 6, 1 + K, T) to some of its rows."""
         present = np.bincount(self._data.period[units], minlength=estimable.shape[1]) > 0
         entered = estimable & (present | present[self._data.layout.bases, None])
-        for s, periods, members, sides, _ in self._pairings(units, entered):
+        for s, periods, members, sides, _ in self._pairings(units, entered, np.arange(len(units))):
             parts = [
                 (i, influence(side, Influence(*fitted[s, k][..., periods]), k % 2 == 0))
                 for k, (i, side) in enumerate(zip(members, sides, strict=True))

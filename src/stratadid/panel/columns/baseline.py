@@ -113,8 +113,8 @@ def _are_few(values: int, grid: Grid) -> bool:
 
 def _linear(column: Column, values: Floats, grid: Grid, outcomes: Floats) -> Baseline:
     """Take a covariate as one linear term, with a warning if its numbers may be codes."""
-    known = values[~np.isnan(values)]
-    if (known == np.floor(known)).all() and len(levels := pd.unique(known)) > 2:
+    whole = not (np.floor(values) < values).any()
+    if whole and len(levels := pd.Series(pd.unique(values)).dropna()) > 2:
         text = (
             f"{column.name!r} has only {len(levels)} values, all whole numbers, and enters as one "
             f"linear term. If they are codes, write C({column.name}) for a dummy of each."
