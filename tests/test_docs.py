@@ -82,7 +82,7 @@ def test_the_guides_commands_run(workspace):
 
 
 def test_the_reference_names_every_export_argument_and_flag():
-    text = (ROOT / "docs/reference.md").read_text()
+    text = (ROOT / "docs/reference.md").read_text().replace("```", "")
     functions = (
         sd.fit,
         sd.compare,

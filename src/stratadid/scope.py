@@ -19,8 +19,8 @@ class Scope(NamedTuple):
 
     @property
     def history(self) -> Sequence[int] | None:
-        """The window of earlier periods. One that starts at or after adoption leaves them all."""
-        return self.window if self.window is not None and self.window[0] < 0 else None
+        """The window of earlier periods. One that starts at -1 or later leaves them all."""
+        return self.window if self.window is not None and self.window[0] < -1 else None
 
     def at(self, kind: str | None) -> "Scope":
         """Return the part that applies to a kind of aggregate."""
@@ -80,7 +80,9 @@ TABLE_OPTIONS = {
 
 def scope_of(options: Mapping[str, Any]) -> Scope:
     """Read and check the `TABLE_OPTIONS` among some flags or a study's settings."""
-    window = options.get("event_window")
+    window, pair = options.get("event_window"), options.get("difference")
+    if pair is not None and len(pair) != 2:
+        raise PanelError(f"difference= takes two strata, as difference=[1, 2] does, not {pair!r}.")
     flags = {name: bool(options.get(name)) for name in ("balanced", "population")}
     scope = Scope(window and tuple(window), over=options.get("over"), **flags)
     scope.check(name="event_window")

@@ -218,7 +218,7 @@ def test_near_misses_are_understood_or_explained(county_fit, mpdta, tmp_path):
 def test_the_baseline_warns_that_one_unit_gives_too_small_an_error():
     with pytest.warns(sd.StratadidWarning, match="too small"):
         estimates = sd.callaway_santanna(long_frame([[20], [1]], [2], 4), **PLAIN)
-    assert "Overall effect" in str(estimates) and "prior" not in str(estimates)
+    assert "standard error" in str(estimates) and "prior" not in str(estimates)
 
 
 @pytest.mark.parametrize("shown", [False, True])

@@ -55,14 +55,14 @@ def test_a_saved_fit_is_the_same_fit(tmp_path, periods, options):
 def test_released_fits_still_open(version, model):
     fit = sd.load_fit(RELEASED / version / f"{model}.parquet")
     pd.testing.assert_frame_equal(fit.att(), pd.read_csv(RELEASED / version / f"{model}.csv"))
-    assert f"{model}, G = 2" in fit.summary() and fit.notes[0].units == (0,)
+    assert f"{model} model" in repr(fit) and fit.notes[0].units == (0,)
 
 
 @pytest.mark.parametrize("name", ["paper", "sandwich"])
 def test_fits_of_format_2_still_open(name):
     fit = sd.load_fit(RELEASED / "v2" / f"{name}.parquet")
     pd.testing.assert_frame_equal(fit.att(), pd.read_csv(RELEASED / "v2" / f"{name}.csv"))
-    assert f"{name}, G = 2" in fit.summary() and fit.notes[0].units == (0,)
+    assert f"{name} model" in repr(fit) and fit.notes[0].units == (0,)
     kept = {"paper": 'use model="sandwich"', "sandwich": "sampling weights"}
     assert kept[name] in " ".join(fit.summary().split())
 

@@ -36,7 +36,7 @@ def test_fit_writes_the_numbers_that_python_gives(run, tmp_path, county_fit):
     status, printed = run(
         f"fit panel.csv {COLUMNS} --covariates lpop --strata lpop --n-strata 2 --seed 1 --out a"
     )
-    assert status == 0 and county_fit.summary().split("Note:")[0] in printed
+    assert status == 0 and printed.split("\n\n")[:2] == county_fit.summary().split("\n\n")[:2]
     assert "--model sandwich" in " ".join(printed.split())
     pd.testing.assert_frame_equal(pd.read_csv("a/att.csv"), county_fit.att())
     assert sd.load_fit("a/fit.parquet").summary() == county_fit.summary()
@@ -49,6 +49,22 @@ def test_fit_writes_the_numbers_that_python_gives(run, tmp_path, county_fit):
         "overlay.png",
         "report.html",
     } <= written
+
+
+def test_the_tables_take_a_window_a_summary_and_a_difference(run, mpdta):
+    flags = "--event-window -1,1 --balanced --over event --difference 2,1 --model sandwich"
+    assert run(f"fit panel.csv {COLUMNS} --strata lpop --n-strata 2 {flags} --out a")[0] == 0
+    difference, scope = (
+        sd.load_fit("a/fit.parquet").difference(2, 1),
+        {"window": (-1, 1), "balanced": True},
+    )
+    tables = {
+        "overall": difference.aggregate(over="event", **scope),
+        "event": difference.aggregate("event", **scope),
+        "drift": difference.with_drift().aggregate(over="event", **scope),
+    }
+    for name, table in tables.items():
+        pd.testing.assert_frame_equal(pd.read_csv(f"a/{name}.csv"), table, check_dtype=False)
 
 
 def test_dropped_units_are_in_the_summary_and_in_the_folder(run, mpdta):
@@ -157,6 +173,11 @@ def test_placebo_reports_each_method_in_each_stratum(run):
         (f"compare panel.csv {COLUMNS} --n-strata 1 2", "commas"),
         (f"compare panel.csv {COLUMNS} --model robust", "never ranked"),
         (f"placebo panel.csv {COLUMNS} --per-cell 200", "Lower --per-cell"),
+        (f"fit panel.csv {COLUMNS} --balanced", "--event-window 0,3"),
+        (f"fit panel.csv {COLUMNS} --event-window 1", "--event-window -4,3"),
+        (f"fit panel.csv {COLUMNS} --event-window 7,9", "from -4 to 3"),
+        (f"fit panel.csv {COLUMNS} --difference 1", "two strata"),
+        (f"fit panel.csv {COLUMNS} --difference 1,2", "no stratum '2'"),
         ("fit panel.csv", "--outcome"),
     ],
 )

@@ -136,7 +136,6 @@ def test_a_window_leaves_an_old_shock_out_of_the_checks():
         (lambda fit: fit.aggregate(balanced=True), "window="),
         (lambda fit: fit.aggregate("event", over="cohort"), "'overall'"),
         (lambda fit: fit.aggregate(over="group"), "'cohort'"),
-        (lambda fit: fit.sensitivity(window=(-1, 2)), "Start it earlier"),
         (lambda fit: fit.pre_trend_check(window=(0, 2)), "window="),
         (lambda fit: fit.vcov(window=(0, 2)), "an aggregate"),
     ],
@@ -144,6 +143,11 @@ def test_a_window_leaves_an_old_shock_out_of_the_checks():
 def test_a_scope_that_makes_no_sense_is_refused(rising, ask, message):
     with pytest.raises(sd.PanelError, match=message):
         ask(rising)
+
+
+def test_a_window_with_only_anticipation_before_adoption_gives_no_bound():
+    with pytest.raises(sd.PanelError, match="Start it earlier"):
+        fit(long_frame([[30], [30]], [4], 6), anticipation=1).sensitivity(window=(-2, 1))
 
 
 def test_a_window_may_be_any_pair_of_whole_numbers(rising):

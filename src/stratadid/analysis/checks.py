@@ -94,8 +94,9 @@ def pre_trend_notes(effects: PosteriorEffects) -> list[Note]:
     except PanelError:
         return []
     text = (
-        "Trends before adoption are not parallel: zero in all the pseudo-ATTs has tail probability "
-        f"{check.tail_probability:.3f}. The effects may hold some of that drift."
+        "Trends before adoption were not parallel: the joint test that the effects before adoption "
+        f"are zero has tail probability {check.tail_probability:.3f}. The later effects may hold "
+        "some of that drift."
     )
     remedy = "Read the effects with drift and the sensitivity analysis too."
     failed = check.tail_probability < PRE_TREND_LEVEL

@@ -12,22 +12,28 @@ from stratadid.effects.results import effects_of
 from stratadid.errors import PanelError
 from stratadid.model.design import Design
 from stratadid.model.posterior import Run
+from stratadid.model.specification import Specification
 from stratadid.wording import Label, listing
 
 # Notes that judge the strata's own effects, and say nothing of their difference.
 OUTDATED = ("pre_trend", "disagrees_with_sandwich", "split_sensitive")
 
 
-def difference_of(fit: Estimation, a: Label, b: Label) -> Estimation:
-    """Return stratum ``a`` less stratum ``b``, in the cohorts and periods that both have."""
-    old, pair = fit.design, list(strata_to_contrast(fit.design, a, b))
-    if fit.specification.adjustment and old.layout.covariates:
+def strata_to_subtract(design: Design, spec: Specification, a: Label, b: Label) -> list[int]:
+    """Return the positions of two strata, if their effects can be subtracted."""
+    if spec.adjustment and design.layout.covariates:
         raise PanelError(
-            f"Each stratum's trends were adjusted for {listing(old.layout.covariates)} among its "
-            "own treated units, so their difference is not the triple difference "
+            f"Each stratum's trends were adjusted for {listing(design.layout.covariates)} among "
+            "its own treated units, so their difference is not the triple difference "
             "(Ortiz-Villavicencio and Sant'Anna, 2025). Fit without covariates=. To ask only "
             "whether the two adjusted effects differ, read their contrast."
         )
+    return list(strata_to_contrast(design, a, b))
+
+
+def difference_of(fit: Estimation, a: Label, b: Label) -> Estimation:
+    """Return stratum ``a`` less stratum ``b``, in the cohorts and periods that both have."""
+    old, pair = fit.design, strata_to_subtract(fit.design, fit.specification, a, b)
     design = _joined(old, pair)
 
     def less(atts: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from stratadid.analysis.baseline import SplitEstimator
+from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.analysis.cost import check_cost
 from stratadid.analysis.estimation import Estimation, estimate, setting_of
 from stratadid.analysis.grid import stratifications

@@ -8,7 +8,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from stratadid.errors import StratadidWarning
 from stratadid.model.chains import Sampling
 from stratadid.model.machine import cores
-from stratadid.notes import Note
+from stratadid.notes import Note, as_argument
+from stratadid.report.summary import doubts
 from stratadid.wording import count
 
 LONG_WAIT = 60  # seconds
@@ -65,7 +66,6 @@ def announce(seconds: float, sampling: Sampling | None = None) -> None:
 
 
 def warn_of(notes: Iterable[Note]) -> None:
-    """Raise a warning, at the user's own line, for each note that asks for one."""
-    for note in notes:
-        if note.warn:
-            warnings.warn(note.text, StratadidWarning, stacklevel=3)
+    """Raise a warning, at the user's own line, for each doubt. Those with one remedy are one."""
+    for findings, remedy in doubts(list(notes), as_argument):
+        warnings.warn(" ".join([*findings, remedy]).rstrip(), StratadidWarning, stacklevel=3)

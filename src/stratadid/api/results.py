@@ -63,7 +63,7 @@ class Analysed(Drawn):
             bounds: Each change in the gap to the controls after adoption may be up to this many
                 times the largest change before it.
             window: The event times to use: from 0 on for the effects, and before 0 for the earlier
-                changes. If it starts at 0 or later, all earlier changes count.
+                changes. If it starts at -1 or later, all earlier changes count.
 
         Returns:
             For each row of the aggregate and each bound: bound, lower, upper, and breakdown, the

@@ -12,7 +12,7 @@ from stratadid.effects.intervals import LEVEL
 from stratadid.effects.pre_trends import PreTrendCheck, pre_trend_check
 from stratadid.effects.results import Effects, PosteriorEffects
 from stratadid.effects.wald import wald_check
-from stratadid.errors import PanelError, check_choice
+from stratadid.errors import PanelError, check_choice, suggestion
 from stratadid.files import PathLike, write_text
 from stratadid.notes import Note
 from stratadid.report.effect_tables import CAPTIONS, effects_table
@@ -147,6 +147,8 @@ class Shown(Tabulated):
 
     def _estimands(self, kind: str, pre_periods: bool | None, **scope: Any) -> Estimands:
         check_choice("kind", kind, ("att", *AGGREGATES))
+        for name in scope.keys() - Scope._fields:
+            raise PanelError(f"There is no option {name!r}.{suggestion(name, Scope._fields)}")
         if kind != "att":
             return aggregates(self._effects.design, kind, pre_periods, Scope(**scope))
         for name in scope:
@@ -212,12 +214,19 @@ class Shown(Tabulated):
         return curve_plot(estimators, ax=ax)
 
     def to_latex(
-        self, path: PathLike | None = None, *, kind: str = "att", level: float = LEVEL
+        self,
+        path: PathLike | None = None,
+        *,
+        kind: str = "att",
+        level: float = LEVEL,
+        **scope: Unpack[ScopeOptions],
     ) -> str:
         """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
         if path in CAPTIONS:
             raise PanelError(f"The first argument is a file to write. Did you mean kind={path!r}?")
-        return written(effects_table(self._effects, kind, level, self._about).to_latex(), path)
+        self._estimands(kind, None, **scope)  # refuses the options that do not apply
+        table = effects_table(self._effects, kind, level, self._about, scope=Scope(**scope))
+        return written(table.to_latex(), path)
 
 
 class Drawn(Shown):

@@ -4,27 +4,33 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stratadid import records
-from stratadid.analysis.baseline import baseline_for
+from stratadid.analysis.callaway_santanna import split_estimator_for
+from stratadid.analysis.difference import difference_of, strata_to_subtract
 from stratadid.analysis.panels import panel_for
 from stratadid.api.estimators import fit_grid, rank
 from stratadid.cli.options import ASSIGNMENTS
+from stratadid.effects.estimands import aggregates
 from stratadid.effects.trends.sensitivity import BOUNDS, checked_bounds
 from stratadid.errors import PanelError
 from stratadid.model.catalogue import DEFAULT, model_named
 from stratadid.model.chains import Sampling
+from stratadid.model.design import design_of
 from stratadid.model.priors import FixedPrior, HierarchicalPrior, TrainingPrior
 from stratadid.model.specification import Specification
 from stratadid.notes import as_flag
 from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
 from stratadid.panel.strata import stratify
 from stratadid.readers.read import read_panel
+from stratadid.report.description import describe
 from stratadid.report.folder import write_fit, write_ranking
 from stratadid.report.ownership import names
 from stratadid.report.ownership.owner import OutputFolder
 from stratadid.report.plots import check_window
+from stratadid.scope import TABLE_OPTIONS, scope_of
 
 Options = dict[str, Any]
 
@@ -43,23 +49,38 @@ def run(command: str, options: Options) -> str:
 
 
 def _fit(data: pd.DataFrame, out: Path, options: Options) -> str:
-    window = check_window(options.pop("window", None))
-    bounds = checked_bounds(options.pop("bounds", BOUNDS))
+    window, tables = check_window(options.pop("window", None)), _take(options, *TABLE_OPTIONS)
+    bounds, scope = checked_bounds(options.pop("bounds", BOUNDS)), scope_of(tables)
     spec, columns = _specification(options), _take(options, *COLUMN_OPTIONS)
-    panel = stratify(panel_for(spec.model, data, columns), **options)
+    panel, pair = (
+        stratify(panel_for(spec.model, data, columns), **options),
+        tables.get("difference"),
+    )
+    # What the labels alone rule out is refused before the wait for a fit.
+    planned = design_of(panel, np.ones(panel.layout.shape, dtype=bool))
+    aggregates(planned, "overall", False, scope)
+    if pair:
+        strata_to_subtract(planned, spec, *pair)
     (fit,) = fit_grid([panel], [spec], progress=True)
     records.save(fit, out / "fit.parquet")
-    return write_fit(out, fit, baseline_for(panel, spec), window, as_flag, bounds)
+    shown, beside = (
+        (difference_of(fit, *pair), None) if pair else (fit, split_estimator_for(panel, spec))
+    )
+    return write_fit(
+        out, shown, beside, window, as_flag, bounds, scope=scope, description=describe(panel)
+    )
 
 
 def _compare(data: pd.DataFrame, out: Path, options: Options) -> str:
     window, grid = check_window(options.pop("window", None)), _take(options, "pre_pt")
+    scope = scope_of(_take(options, *TABLE_OPTIONS))
     model_named(options.get("model", DEFAULT)).check_evidence()
     spec, columns = _specification(options), _take(options, *COLUMN_OPTIONS)
-    ranking = rank(panel_for(spec.model, data, columns), spec, **grid, **options)
+    panel = panel_for(spec.model, data, columns)
+    ranking = rank(panel, spec, **grid, **options)
     for fit, row in zip(ranking.fits, ranking.table().itertuples(), strict=True):
         records.save(fit, out / "fits" / f"G{row.n_strata}_prePT{int(row.pre_pt)}.parquet")
-    return write_ranking(out, ranking, window, as_flag)
+    return write_ranking(out, ranking, window, as_flag, scope=scope, description=describe(panel))
 
 
 def _placebo(data: pd.DataFrame, out: Path, options: Options) -> str:

@@ -14,6 +14,7 @@ from stratadid.cli import options
 from stratadid.errors import PanelError
 from stratadid.notes import Option, as_flag
 from stratadid.options import MODEL_OPTIONS
+from stratadid.scope import TABLE_OPTIONS
 
 EXAMPLE = """\b
 Example:
@@ -45,6 +46,7 @@ def cli() -> None:
 @options.prior
 @options.sampler(draws=4000)
 @options.window
+@options.declared(TABLE_OPTIONS)
 @options.listed("--bounds", click.FLOAT, "M", "Of the sensitivity analysis. [default: 0.5,1,1.5,2]")
 @options.output
 def fit(**given: Any) -> None:
@@ -68,6 +70,7 @@ def fit(**given: Any) -> None:
 @options.prior
 @options.sampler(draws=4000)
 @options.window
+@options.declared({name: TABLE_OPTIONS[name] for name in ("event_window", "balanced", "over")})
 @options.output
 def compare(**given: Any) -> None:
     """Weigh specifications by marginal likelihood, and average their effects."""

@@ -147,7 +147,7 @@ def select(
     if pre_periods and kind != "event":
         raise PanelError(f"pre_periods= applies to the 'event' aggregate, not to {kind!r}.")
     if pre_periods is None:
-        pre_periods = kind == "event" and scope.history is not None
+        pre_periods = kind == "event" and scope.window is not None and scope.window[0] < 0
     inside = in_window(design.layout, scope.window) & (design.sizes[1:, :, None] > 0)
     given = inside & design.estimable
     if scope.balanced and scope.window is not None:

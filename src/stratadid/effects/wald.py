@@ -22,7 +22,7 @@ def wald_check(effects: Effects, window: Sequence[int] | None = None) -> PreTren
     if not (dimension := int(free.sum())):
         raise PanelError(
             "There is no pre-trend to check. It needs a cohort with two periods before adoption"
-            f"{'' if window is None else ', the earlier one inside window='}."
+            f"{'' if window is None else ', the earlier one inside the window'}."
         )
     pseudo = single_atts(replace(effects.design, estimable=free), pre_periods=True)
     covariance = effects.covariance(pseudo)
@@ -30,7 +30,7 @@ def wald_check(effects: Effects, window: Sequence[int] | None = None) -> PreTren
     if not se.all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] < SINGULAR:
         raise PanelError(
             f"The {dimension} pseudo-ATTs have a singular covariance, as when they outnumber the "
-            'units or clusters. Give a narrower window=, or check a fit with model="sandwich".'
+            'units or clusters. Give a narrower window, or check a fit with model="sandwich".'
         )
     estimates = effects.intervals(pseudo, LEVEL, False).mean
     distance = float(estimates @ np.linalg.solve(covariance, estimates))

@@ -75,5 +75,5 @@ def convergence_notes(draws: Floats) -> tuple[Note, ...]:
     faults = faults * bool(r_hat > MAX_R_HAT) + bool(ess < MIN_ESS) * [
         f"the effective sample size is down to {int(ess)} (want {MIN_ESS} or more)"
     ]
-    text = f"The sampler needs a longer run. Over all ATTs and pseudo-ATTs, {' and '.join(faults)}."
+    text = f"The sampler needs a longer run. Over all the effects, {' and '.join(faults)}."
     return (Note("convergence", text, True, (), "Raise {}.", (Option("draws"),)),)

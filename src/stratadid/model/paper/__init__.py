@@ -9,7 +9,7 @@ MODEL = Model(
     purpose="follows the paper",
     accepts=frozenset({"pre_pt"}),
     priors=("training", "fixed"),
-    one_unit_cells="Such a cell's interval rests on the prior.",
+    one_unit_cells="Such a cell's interval rests on the prior, so report the aggregates.",
     ignores={
         "covariates": Note(
             "covariates_level_only",

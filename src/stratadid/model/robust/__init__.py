@@ -16,7 +16,7 @@ MODEL = Model(
     purpose="estimates the typical effect under heavy tails",
     accepts=frozenset({"cluster", "df", "pre_pt"}),
     priors=("flat", "hierarchical"),
-    one_unit_cells="Such a cell's interval rests on the prior.",
+    one_unit_cells="Such a cell's interval rests on the prior, so report the aggregates.",
     ignores={
         "covariates": Note(
             "covariates_cancel",
