@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from stratadid.effects.estimands import pooled_label
+from stratadid.effects.estimands import aggregates, pooled_label, single_atts
 from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice
 from stratadid.panel.container import Layout
@@ -76,15 +76,14 @@ def group_names(layout: Layout) -> dict[object, str]:
 def points_of(effects: Effects, kind: str, scope: Scope = EVERYTHING) -> pd.DataFrame:
     """Return the rows to draw, with both intervals, their position ``x`` and their ``panel``."""
     layout = effects.design.layout
-    wide, narrow = (
-        effects.att(pre_periods=True, level=level)
-        if kind == "cohort"
-        else effects.aggregate("event", pre_periods=True, level=level, scope=scope.at("event"))
-        for level in (0.95, 0.90)
-    )
+    if kind == "cohort":
+        estimands = single_atts(effects.design, pre_periods=True)
+    else:
+        estimands = aggregates(effects.design, kind, True, scope.at(kind))
+    wide, narrow = effects.table(estimands, 0.95), effects.intervals(estimands, 0.90, False)
     points = wide.assign(
-        inner_lower=narrow["lower"],
-        inner_upper=narrow["upper"],
+        inner_lower=narrow.lower,
+        inner_upper=narrow.upper,
         group=list(map(group_names(layout).get, wide["stratum"])),
     )
     if kind == "event":
@@ -143,10 +142,10 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
         _mark_beyond(axes, part, low, high)
         if mixed:
             _draw_mix(axes, part[part["series"] == part["series"].iloc[-1]], panels.columns)
-    key += " The least precise estimates run off the axis." * cut
-    key += mixed * (
-        f" Each grey block is one mix of cohorts: its height shows their {noun(layout)}s, and its "
-        "number counts the cohorts."
+    key += " The least precise run off the axis." * cut
+    key += (
+        f" Grey blocks: each mix of cohorts, with their number; height shows {noun(layout)}s."
+        * mixed
     )
     return panels.finish("Periods since adoption", f"Effect on {layout.outcome}", key)
 
