@@ -59,7 +59,7 @@ with tempfile.TemporaryDirectory() as scratch:
     compileall.compile_dir(scratch, quiet=1)
     panel().to_csv(Path(scratch, "panel.csv.gz"), index=False)
     then, now = np.median([[cpu_seconds(old), cpu_seconds(new)] for _ in range(REPEATS)], axis=0)
-    had, has = (set(os.listdir(tree / "out")) for tree in (old, new))
+    had, has = ({path.name for path in (tree / "out").iterdir()} for tree in (old, new))
 print(f"{REVISION}: {then:.2f} CPU seconds, {len(had)} files. Now: {now:.2f}, {len(has)} files.")
 if not had <= has:
     sys.exit(f"No longer written: {', '.join(sorted(had - has))}")

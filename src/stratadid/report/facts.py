@@ -17,6 +17,11 @@ from stratadid.wording import count, listing
 
 Facts = list[tuple[str, str]]
 BASELINE_FACTS = [("Estimator", "Callaway-Sant'Anna, so SD is a standard error")]
+METHODS: dict[str | None, str] = {
+    "dr": "doubly robust",
+    "ipw": "inverse probability weighting",
+    "reg": "regression",
+}
 MOST_COHORTS = 12  # to list
 OVER = {
     "event": "with each event time counting alike",
@@ -78,7 +83,8 @@ def setting_facts(setting: Setting | None, layout: Layout, method: str | None) -
         return []
     parts = {
         "not-yet-treated controls": setting.not_yet_treated,
-        f"trends given {listing(layout.covariates)} ({method})": method and layout.covariates,
+        f"trends given {listing(layout.covariates)} ({METHODS.get(method, method)})": method
+        and layout.covariates,
         f"{count(layout.anticipation, 'period')} of anticipation": layout.anticipation,
         "sampling weights": setting.weighted,
         count(setting.clusters, "cluster"): setting.clusters,

@@ -112,7 +112,9 @@ class Panels:
         self.columns = min(self.columns, len(titles))
         if ax is None:
             rows = math.ceil(len(titles) / self.columns)
-            self.figure = plt.figure(figsize=(WIDTH, 0.9 + (2.5 if rows == 1 else 1.6) * rows))
+            self.figure = plt.figure(
+                figsize=(WIDTH, 0.9 + (2.5 if rows == 1 else 1.85 if rows == 2 else 1.55) * rows)
+            )
             grid = self.figure.add_gridspec(rows, self.columns)
             self.axes: list[Axes] = []
             for k in range(len(titles)):
@@ -129,7 +131,7 @@ class Panels:
                 )
             self.figure = cast(Figure, self.axes[0].figure.figure)  # a subfigure's is its parent
         for axes, title in zip(self.axes, titles, strict=True):
-            axes.yaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10]))
             if title:
                 axes.set_title(title, parse_math=False)
 
@@ -157,7 +159,10 @@ class Panels:
     def finish(self, x: str, y: str, key: str = "") -> Figure:
         """Label the axes. Only a figure of our own has room for the ``key`` to its marks."""
         if self.own:
-            self.figure.supxlabel("\n".join([*textwrap.wrap(x), *textwrap.wrap(key, 120)]))
+            lines = (
+                part for line in f"{x}\n{key}".split("\n") for part in textwrap.wrap(line, 115)
+            )
+            self.figure.supxlabel("\n".join(lines))
             self.figure.supylabel(textwrap.fill(y, int(14 * self.figure.get_figheight())))
         else:
             self.axes[0].set_ylabel(y, parse_math=False)

@@ -144,7 +144,7 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
             _draw_mix(axes, part[part["series"] == part["series"].iloc[-1]], panels.columns)
     key += " The least precise run off the axis." * cut
     key += (
-        f" Grey blocks: each mix of cohorts, with their number; height shows {noun(layout)}s."
+        f"\nGrey steps: the number of cohorts, and by height of {noun(layout)}s, behind each."
         * mixed
     )
     return panels.finish("Periods since adoption", f"Effect on {layout.outcome}", key)
