@@ -45,6 +45,8 @@ def difference_of(fit: Estimation, a: Label, b: Label) -> Estimation:
         runs=tuple(Run(less(run.atts), run.parameters) for run in fit.runs),
         centre=None if fit.posterior.centre is None else less(fit.posterior.centre),
         split_sd=None,
+        spread=fit.posterior.spread and fit.posterior.spread.of_difference(old.masses[1:], pair),
+        history=None,
     )
     shrunk = fit.shrunk
     if shrunk:

@@ -10,9 +10,10 @@ from stratadid.arrays import Floats
 from stratadid.effects.averaging import mix
 from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
 from stratadid.effects.intervals import LEVEL, Intervals, credible_intervals, pieces
-from stratadid.errors import PanelError
+from stratadid.effects.population import sampling_errors
 from stratadid.model.design import Design
 from stratadid.model.posterior import Posterior, Traits
+from stratadid.model.spread import Spread
 from stratadid.scope import EVERYTHING, Scope
 from stratadid.wording import Label
 
@@ -71,6 +72,7 @@ class PosteriorEffects(Effects):
     draws: Floats  # (draws, S, G, T)
     centre: Floats | None = None  # (S, G, T) their mean, where it is known exactly
     traits: Traits = Traits()  # noqa: RUF009
+    spread: Spread | None = None
 
     def att_draws(self, *, pre_periods: bool = False) -> Floats:
         """Return an array (draws, rows of ``att()``)."""
@@ -90,8 +92,6 @@ class PosteriorEffects(Effects):
 
     def evaluate(self, estimands: Estimands) -> Floats:
         """(draws, estimands) with a contrast's sides summed first, so equal strata give zero."""
-        if estimands.population:
-            raise PanelError('population=True needs a fit with model="sandwich".')
         flat, weights = self.draws.reshape(len(self.draws), -1), estimands.weights
         values, signed = np.empty((weights.shape[0], len(flat))), weights.min() < 0
         plus, minus = (weights.maximum(0), (-weights).maximum(0)) if signed else (weights, None)
@@ -99,6 +99,8 @@ class PosteriorEffects(Effects):
             values[:, part] = plus @ flat[part].T
             if minus is not None:
                 values[:, part] -= minus @ flat[part].T
+        if estimands.population:
+            return values.T + sampling_errors(estimands, self.design, self.draws, self.spread)
         return values.T
 
     def intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
@@ -114,4 +116,6 @@ def effects_of(posterior: Posterior, total: int | None = None) -> PosteriorEffec
     runs = [run.atts.reshape(-1, *run.atts.shape[2:]) for run in posterior.runs]
     shares = np.full(len(runs), 1 / len(runs))
     draws = runs[0][:total] if len(runs) == 1 else mix(runs, shares, total or len(runs[0]))
-    return PosteriorEffects(posterior.design, draws, posterior.centre, posterior.traits)
+    return PosteriorEffects(
+        posterior.design, draws, posterior.centre, posterior.traits, posterior.spread
+    )

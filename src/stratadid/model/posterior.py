@@ -7,6 +7,7 @@ import numpy as np
 
 from stratadid.arrays import Floats
 from stratadid.model.design import Design
+from stratadid.model.spread import Spread
 from stratadid.notes import Note
 from stratadid.panel.container import Layout
 
@@ -49,6 +50,15 @@ class Traits(NamedTuple):
     chains: bool = True  # the draws come from Markov chains, and are not independent
     around_estimate: bool = False  # it is centred on an estimate, with an estimated covariance
     zero_pre_trends: bool = False  # the pseudo-ATTs are fixed at zero
+    whole_history: bool = False  # they are free, and the ATTs are net of what they predict
+
+
+class History(NamedTuple):
+    """How each cell's counterfactual was predicted from its whole history. NaN where unknown."""
+
+    weights: Floats  # (S, G, T, T) a later period's weights on the earlier ones, which sum to 1
+    observed: Floats  # (S, G, T) the cell's mean outcome
+    counterfactual: Floats  # (S, G, T) that less the ATT; before adoption, less the misfit
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,8 @@ class Posterior:
     centre: Floats | None = None  # (S, G, T) the ATT array's mean, where it is known exactly
     training_units: int = 0  # in each split
     split_sd: float | None = None  # of the overall effect's mean, over draws of the splits
+    spread: Spread | None = None  # what an interval for the population's effect needs
+    history: History | None = None
 
 
 def run_of(

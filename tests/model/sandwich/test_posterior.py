@@ -168,11 +168,6 @@ def test_too_few_clusters_are_refused_or_warned_of():
         )
 
 
-def test_parallel_pre_trends_are_refused():
-    with pytest.raises(sd.PanelError, match="does not take pre_pt="):
-        fit(long_frame([[30], [10]], [2], 4), pre_pt=True)
-
-
 def test_controls_without_noise_are_warned_of_and_the_treated_keep_their_own():
     frame = long_frame([[30], [100]], [2], 4)
     frame["y"] = frame["y"].where(frame["first"] > 0, 0.1 * frame["id"] + 0.3 * frame["t"])

@@ -37,10 +37,10 @@ def check_history(effects: PosteriorEffects, purpose: str) -> None:
             + (" and anticipation. Lower anticipation=, or add" if extra else ". Add")
             + " earlier periods to the panel."
         )
-    if effects.traits.zero_pre_trends:
+    if effects.traits.zero_pre_trends or effects.traits.whole_history:
         raise PanelError(
-            f"The gaps before adoption are fixed at zero, which leaves nothing to {purpose}. "
-            "Fit with pre_pt=False."
+            "This fit takes trends to be parallel before adoption too, which leaves nothing to "
+            f"{purpose}. Fit with pre_pt=False."
         )
 
 

@@ -9,45 +9,59 @@ from scipy import linalg, special
 from stratadid.arrays import Floats, Ints
 from stratadid.model.cost import Cost
 from stratadid.model.design import design_of
+from stratadid.model.paths import cholesky, ratio
 from stratadid.model.posterior import Posterior, Run, Traits
-from stratadid.model.sandwich.covariance import Sandwich, root_of
+from stratadid.model.sandwich.covariance import Sandwich
+from stratadid.model.sandwich.doubts import doubts
 from stratadid.model.sandwich.estimates import VALUES_AT_ONCE
-from stratadid.model.sandwich.notes import cell_names
+from stratadid.model.sandwich.history import use_history
 from stratadid.model.specification import Specification
-from stratadid.notes import Note, Option
-from stratadid.panel.container import Panel
+from stratadid.model.spread import spread_of
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.seeds import Seed
 
-FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
 
-
-def fit(panel: Panel, spec: Specification) -> Posterior:
+def fit(data: Panel | CrossSections, spec: Specification) -> Posterior:
     """Draw from the posterior under a flat prior, in pairs that mirror each other."""
-    sandwich, draws = Sandwich(panel, spec.method), spec.sampling.draws
-    found, shape = sandwich.estimates, panel.layout.shape
-    notes = (*found.findings.notes(found.estimable), *_notes(panel, spec, sandwich))
+    sandwich, draws = Sandwich(data, spec.method), spec.sampling.draws
+    found, shape = sandwich.estimates, data.layout.shape
+    notes = (*found.findings.notes(found.estimable), *doubts(data, spec, sandwich))
     rng = Seed(spec.seed).at("sandwich").generator()
     # Strata are taken by first appearance, so that renaming them changes no draw.
-    order = np.arange(found.atts.size).reshape(found.atts.shape)[:, panel.stratum_order].ravel()
-    errors = _normal_draws(sandwich.roots(), order, sandwich.unit, (draws + 1) // 2, rng)
+    order = np.arange(found.atts.size).reshape(shape)[:, data.stratum_order].ravel()
+    unit = float(np.sqrt(sandwich.variance.max())) or 1.0
+    errors = _normal_draws(sandwich.roots(), order, unit, (draws + 1) // 2, rng)
+    centre, history = found.atts, None
+    if spec.pre_pt:
+        centre, history = use_history(data, sandwich, errors.reshape(*shape, -1))
     _widen_to_t(errors, sandwich.df.ravel(), rng)
     errors, atts = errors.T.reshape(-1, *shape), np.empty((1, draws, *shape))
-    np.add(found.atts, errors, out=atts[0, ::2])
-    np.subtract(found.atts, errors[: draws // 2], out=atts[0, 1::2])
-    traits = Traits(chains=False, around_estimate=True)
-    return Posterior(design_of(panel, found.estimable), (Run(atts),), traits, notes, found.atts)
+    np.add(centre, errors, out=atts[0, ::2])
+    np.subtract(centre, errors[: draws // 2], out=atts[0, 1::2])
+    shown = ratio(sandwich.own_share.sum(axis=2), (sandwich.own_df > 0).sum(axis=2))
+    return Posterior(
+        design=design_of(data, found.estimable),
+        runs=(Run(atts),),
+        traits=Traits(chains=False, around_estimate=True, whole_history=bool(spec.pre_pt)),
+        notes=notes,
+        centre=centre,
+        spread=spread_of(data, spec.seed)._replace(shown=shown, excess=sandwich.excess),
+        history=history,
+    )
 
 
-def cost(panel: Panel, spec: Specification) -> Cost:
+def cost(data: Panel | CrossSections, spec: Specification) -> Cost:
     """Forecast the working memory and the time of `fit`."""
-    cohorts, strata, periods = panel.layout.shape
-    units, width = len(panel.cohort), periods + panel.covariates.shape[1]
-    joint = periods * (1 if panel.cluster is None else strata)  # increments borrowed together
-    by_cell = (cohorts + 1) * strata * periods * (periods + 16 * cohorts)
-    values = 5 * units * width + by_cell + 6 * joint**2 + 8 * VALUES_AT_ONCE
-    entries = (units + cohorts * periods) * cohorts * joint
-    products = entries * min(spec.sampling.draws, cohorts * joint) + 10 * cohorts * joint**3
-    return Cost(8.0 * values, 1e-7 * entries + 1e-10 * products)
+    cohorts, strata, periods = data.layout.shape
+    units, cells = len(data.cohort), (cohorts + 1) * strata
+    by_unit = 5 * (data.outcomes.size + data.covariates.size) + 24 * units
+    by_cell = cells * periods * (5 * periods + 16 * cohorts) + 4 * cells**2
+    joint = periods * (
+        1 if data.cluster is None else strata
+    )  # ATTs of a cohort that a block enters
+    entries = (data.outcomes.size + cohorts * periods**2) * cohorts * joint / periods
+    products = entries * min(spec.sampling.draws, cohorts * joint) + 400 * strata * periods**3
+    return Cost(8.0 * (by_unit + by_cell + 8 * VALUES_AT_ONCE), 1e-7 * entries + 1e-10 * products)
 
 
 def _normal_draws(
@@ -60,13 +74,13 @@ def _normal_draws(
         for columns, root in roots:
             covariance[np.ix_(columns, columns)] += root.T @ root
         z = rng.standard_normal((size, count))
-        wanted, drawn = root_of(covariance[np.ix_(order, order)]), root_of(z @ z.T / count)
-        return linalg.solve_triangular(drawn, wanted).T[np.argsort(order)] @ z
+        wanted, drawn = cholesky(covariance[np.ix_(order, order)]), cholesky(z @ z.T / count)
+        return linalg.solve_triangular(drawn.T, wanted.T).T[np.argsort(order)] @ z
     # Single precision halves the time, and its error is far below that of Monte Carlo.
     total, variance = np.zeros((size, count), dtype=np.float32), np.zeros(size)
     for columns, root in roots:
         variance[columns] += np.einsum("ij,ij->j", root, root)
-        root = root_of(root.T @ root) if len(root) > 4 * len(columns) else root
+        root = cholesky(root.T @ root).T if len(root) > 4 * len(columns) else root
         single = rng.standard_normal((len(root), count), dtype=np.float32)
         total[columns] += (root / unit).astype(np.float32).T @ single
     draws = total.astype(np.float64)
@@ -84,40 +98,3 @@ def _widen_to_t(draws: Floats, df: Floats, rng: Generator) -> None:
     for k in np.flatnonzero(levels):
         logs = -np.log(special.chdtri(1 / levels[k], special.ndtr(knots)) * levels[k]) / 2
         draws[level == k] *= np.exp(np.interp(scores, knots, logs))
-
-
-def _notes(panel: Panel, spec: Specification, sandwich: Sandwich) -> Iterable[Note]:
-    if spec.method is not None and not panel.covariates.size:
-        text = "Without covariates, the three methods are one estimator."
-        yield Note("method_unused", text, False, (), "{} has no effect.", (Option("method"),))
-    estimable = sandwich.estimates.estimable
-    findings = {
-        "zero_error": (
-            np.array([[noise.silent] for noise in sandwich.noise]),
-            "The controls' outcomes all change alike, so there is no noise to borrow, and these "
-            "cells' intervals may have no width",
-        ),
-        "shocks_unknown": (
-            np.array([[noise.unsure] for noise in sandwich.noise]),
-            "Each control cluster has one unit, so none shows how much noise a cluster's units "
-            "share. They are taken to share all of it, and these cells' intervals may be too wide",
-        ),
-        "one_cluster_cells": (
-            ((sandwich.blocks == 1) & (panel.sizes > 1))[1:, :, None],
-            "These cells lie in one cluster each, so their intervals take that cluster to be as "
-            "noisy as the controls' would be at its size",
-        ),
-    }
-    for kind, (where, text) in findings.items():
-        if (where & estimable).any():
-            yield Note(kind, f"{text}: {cell_names(panel.layout, where & estimable)}.", warn=True)
-    frail = sandwich.df < FEW_DF
-    if frail.any():
-        what = "units" if panel.cluster is None else "clusters"
-        yield Note(
-            "few_degrees_of_freedom",
-            f"So few {what} show the noise that some ATTs have under {FEW_DF} degrees of freedom: "
-            f"{cell_names(panel.layout, frail)}. Read their intervals, which allow for that, and "
-            "not their standard deviations.",
-            warn=True,
-        )

@@ -1,248 +1,86 @@
-"""How noisy a unit or a cluster of any size is, learned from the controls.
-
-A part is the units that one block has in one cell. The noise in its mean has four sources: a
-shock to the block, noise of each unit, noise that falls with a unit's weight, as a rate's does with
-population (after Ferman and Pinto, 2019), and noise that rises with it, as a count's does. In a
-working model, each source is white noise plus a random walk plus a random slope. That model only
-carries the controls' residuals over to parts of other sizes: whatever serial correlation it misses,
-the residuals keep.
-"""
+"""Each stratum's noise model, fitted to its donors."""
 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from stratadid.arrays import Bools, Floats, Ints
-from stratadid.errors import PanelError
-from stratadid.model.sandwich.estimates import (
-    VALUES_AT_ONCE,
-    blocks_of,
-    regressors,
-    sum_by,
-    weights_of,
-)
-from stratadid.panel.container import Panel
-
-MOST_DONORS = 2000  # parts; more would change a standard deviation by about 2%
-PLENTY, LEAST = 30, 3  # of never-treated blocks: to need no other controls; to do without others
-FLOOR = 1e-18  # of a variance, as a share of the mean squared increment: above rounding error
-RISING = 2.33  # standard errors of a rank correlation: a one-sided test at 1%
-OUTLIER = 3.0  # standard deviations
-MODEL_WEIGHT = 3.0  # of the working model, in donors; it keeps the covariance of full rank
+from stratadid.arrays import Floats
+from stratadid.model import paths
+from stratadid.model.sandwich.donors import CONSTANT, SHOCK, Donors, donors_by_stratum
+from stratadid.panel.container import Observations
 
 
 class Noise(NamedTuple):
-    """The noise of one stratum's T - 1 increments."""
+    """The noise of one stratum."""
 
-    scales: Floats  # (4 sources, 3 kinds) the working model's variances
-    blocks: Ints  # (donors,)
-    residuals: Floats  # (donors, T - 1) whitened; the columns' cross-products estimate a covariance
-    df: Floats  # (T - 1,) the degrees of freedom behind each increment
-    typical: float = 0.0  # the `variance` of a typical donor
-    silent: bool = False  # whether the donors show no noise at all
-    unsure: bool = False  # whether they leave open how much of it a cluster's units share
+    sizes: Floats  # (sources, kernels)
+    power: float  # of the weight, in a unit's variance
+    omega_root: Floats  # (T - 1, T - 1)
+    prior_weight: float  # the number of donors that Omega's prior counts for
+    df: Floats  # (T,) the donors' degrees of freedom in each period
+    unevenness: float  # the squared coefficient of variation of the donors' own variances
+    level_variance: float  # between clusters, in cross-sections
+    all_shock: bool  # whether no cluster showed how much of its noise is its units' own
 
-    def working(self, exposure: Floats) -> Floats:
-        """Return the working covariance (..., T - 1, T - 1) for exposures (..., 4)."""
-        return _working(self.scales, exposure, len(self.df))
+    @property
+    def shares(self) -> Floats:
+        """(sources,) of the variance of a one-period change. Without noise, units count alike."""
+        steps = self.sizes @ paths.step_variances(len(self.df))
+        return steps / steps.sum() if steps.any() else np.eye(len(steps))[CONSTANT]
 
-    def variance(self, exposure: Floats) -> Floats:
-        """Return the working variance of a change over a third of the panel, the mean distance."""
-        return exposure @ self.scales @ _variogram(np.array([(len(self.df) + 2) / 3]))[0]
-
-
-class Parts(NamedTuple):
-    """The panel's units, grouped by block and cell."""
-
-    of_unit: Ints  # (n,)
-    block: Ints  # (parts,)
-    cell: Ints  # (parts,)
+    def root(self, exposure: Floats, white: Floats | float = 0.0) -> Floats:
+        """(..., T, T - 1) from standard normals to paths with these exposures, plus ``white``."""
+        working = paths.working(self.sizes, exposure, len(self.df))
+        working += np.eye(len(self.df)) * np.asarray(white)[..., None]
+        return paths.path_root(working, self.omega_root)
 
 
-def parts_of(panel: Panel) -> Parts:
-    """Group the units."""
-    block, cells = blocks_of(panel), panel.sizes.size
-    if panel.cluster is None:
-        return Parts(block, block, panel.cell)
-    codes, part = np.unique(block * cells + panel.cell, return_inverse=True)
-    return Parts(part, *np.divmod(codes, cells))
-
-
-def exposures(part: Ints, w: Floats) -> Floats:
-    """Return (parts, 4) how much of each source's variance the weighted mean of a part has."""
-    total = np.bincount(part, w)
-    constant, rising = (np.bincount(part, w**power) / total**2 for power in (2, 3))
-    return np.column_stack([np.ones_like(total), constant, 1 / total, rising])
-
-
-def learn_noise(panel: Panel, parts: Parts) -> list[Noise]:
-    """Fit each stratum's noise, from its own never-treated units where they are enough."""
-    w, x, found = weights_of(panel), regressors(panel), []
-    last = np.append(panel.outcomes.shape[1], panel.layout.bases)[panel.cohort]
-    floor = FLOOR * float(np.square(np.nan_to_num(np.diff(panel.outcomes))).mean() or 1.0)
-    for g in range(len(panel.layout.strata)):
-        grouped = bool((np.bincount(parts.of_unit[panel.stratum == g]) > 1).any())
-        units = _donors(panel, parts, panel.stratum == g, last > 0)
-        chosen, part = np.unique(parts.of_unit[units], return_inverse=True)
-        steps = np.diff(panel.outcomes[units], axis=1)
-        steps[np.arange(steps.shape[1]) >= last[units, None]] = np.nan
-        found.append(_fit(steps, x[:, units], w[units], part, parts.block[chosen], floor, grouped))
-    return found
-
-
-def _donors(panel: Panel, parts: Parts, stratum: Bools, has_past: Bools) -> Ints:
-    """Choose the units to learn from: the never-treated, then others before adoption, then all."""
-    never = stratum & (panel.cohort == 0)
-    choices = [
-        (never, PLENTY if panel.not_yet_treated else LEAST),
-        (never | (stratum & has_past), LEAST),
-        (has_past, LEAST),
-    ]
-    for members, least in choices:
-        chosen = np.unique(parts.of_unit[members])
-        if len(np.unique(parts.block[chosen])) >= least:
-            chosen = chosen[:: -(-len(chosen) // MOST_DONORS)]
-            return np.flatnonzero(np.isin(parts.of_unit, chosen))
-    what = "units" if panel.cluster is None else "clusters"
-    raise PanelError(
-        f"The sandwich posterior learns the noise from untreated {what}, and needs {LEAST} that "
-        "have two periods without treatment."
-        + (" Use a finer cluster=, or leave it out." if panel.cluster is not None else "")
-    )
-
-
-def _fit(
-    steps: Floats, x: Floats, w: Floats, part: Ints, blocks: Ints, floor: float, grouped: bool
-) -> Noise:
-    """Fit the working model to the donors' increments (units, T - 1), and whiten them by it.
-
-    ``grouped`` says whether any part, donor or not, has several units.
-    """
-    exposure, total = exposures(part, w), np.bincount(part, w)
-    share, clustered = w / total[part], len(total) < len(w)
-    unequal = bool(np.ptp(w) > 1e-9 * w.max())
-    # Clusters of one unit cannot tell a shock from a unit's noise. A shock never averages out.
-    unsure = grouped and not clustered
-    sources = np.array([clustered or unsure, not unsure, unequal, unequal and _rises(steps, w)])
-    precision = np.ones(len(total))
-    for _ in range(2 if clustered or unequal else 1):  # the second time, precise parts count more
-        units, means, df = _residuals(steps, x, share, precision, part)
-        samples = [(means, exposure)]
-        if clustered:  # single units tell a shock from their own noise, even if parts are alike
-            some = slice(None, None, -(-len(w) // MOST_DONORS))
-            samples.append((units[some], exposures(np.arange(len(w)), w)[some]))
-        scales = _fit_variogram(samples, sources)
-        scales[1, 0] += max(floor, 1e-6 * (exposure @ scales).min(axis=0).sum())
-        noise = Noise(scales, blocks, means, df)
-        precision = 1 / noise.variance(exposure)
-    whitened = _whiten(means, exposure, scales)
-    seen = np.isfinite(means).sum(axis=0)
-    whitened *= np.sqrt(df / (df + MODEL_WEIGHT) / np.maximum(seen, 1))
-    typical, silent = np.sqrt(precision).mean() ** -2, not (np.square(means) > floor).any()
-    return noise._replace(residuals=whitened, typical=float(typical), silent=silent, unsure=unsure)
-
-
-def _rises(steps: Floats, w: Floats) -> bool:
-    """Say whether units' noise clearly rises with their weight: by ranks, which outliers spare."""
-    changes = pd.DataFrame(steps)
-    noise = (changes - changes.median()).abs().mean(axis=1)
-    ranks = pd.DataFrame({"noise": noise, "weight": w}).dropna()
-    return bool(ranks.corr("spearman").iloc[0, 1] * len(ranks) ** 0.5 > RISING)
-
-
-def _residuals(
-    steps: Floats, x: Floats, share: Floats, precision: Floats, part: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """Regress each increment on the covariates.
-
-    Returns the units' residuals, the parts' means of them corrected for leverage, and the degrees
-    of freedom that are left.
-    """
-    units, count = np.full_like(steps, np.nan), len(precision)
-    means, df = np.full((count, steps.shape[1]), np.nan), np.zeros(steps.shape[1])
-    groups: dict[bytes, list[int]] = {}
-    for t, seen in enumerate(np.isfinite(steps).T):
-        groups.setdefault(seen.tobytes(), []).append(t)
-    for periods in map(np.array, groups.values()):
-        i = np.flatnonzero(np.isfinite(steps[:, periods[0]]))
-        if not len(i):
-            continue
-        w = share[i] * precision[part[i]]
-        design = x[:, i] if len(i) > 2 * len(x) else x[:1, i]
-        inverse = np.linalg.pinv((design * w) @ design.T, rcond=1e-12, hermitian=True)
-        values = steps[np.ix_(i, periods)]
-        values -= design.T @ (inverse @ ((design * w) @ values))
-        sums = sum_by(part[i], np.hstack([design.T, values]) * w[:, None], count)
-        sums, mass = sums[present := np.flatnonzero(sums[:, 0])], sums[present, :1]
-        totals = sums[:, : len(design)]
-        left = 1 - ((totals @ inverse) * totals).sum(axis=1, keepdims=True) / mass
-        units[np.ix_(i, periods)], df[periods] = values, max(left.sum(), 0)
-        left[left < 1e-6] = np.nan
-        means[np.ix_(present, periods)] = sums[:, len(design) :] / mass / np.sqrt(left)
-    return units, means, df
-
-
-def _variogram(lags: Floats) -> Floats:
-    """(lags, 3) the variance of a change under white noise, a random walk and a random slope."""
-    return np.column_stack([np.full(len(lags), 2.0), lags, lags**2])
-
-
-def _working(scales: Floats, exposure: Floats, size: int) -> Floats:
-    eye = np.eye(size)
-    kinds = np.array([2 * eye - np.eye(size, k=1) - np.eye(size, k=-1), eye, np.ones_like(eye)])
-    return np.tensordot(exposure @ scales, kinds, 1)
-
-
-def _fit_variogram(samples: list[tuple[Floats, Floats]], sources: Bools) -> Floats:
-    """Fit the scales to squared changes at lags 1, 2, 4, ..., by a gamma quasi-likelihood."""
-    from scipy.optimize import nnls
-
-    rows, targets, counts = [], [], []
-    for steps, exposure in samples:
-        start = np.zeros((len(steps), 1))
-        paths = np.hstack([start, np.nan_to_num(steps).cumsum(axis=1)])
-        breaks = np.hstack([start, np.isnan(steps).cumsum(axis=1)])
-        for lag in 2 ** np.arange(steps.shape[1].bit_length()):
-            whole = breaks[:, lag:] == breaks[:, :-lag]
-            squares, pairs = (whole * (paths[:, lag:] - paths[:, :-lag]) ** 2).sum(1), whole.sum(1)
-            rows.append(np.kron(exposure[pairs > 0][:, sources], _variogram(np.array([lag]))))
-            targets.append(squares[pairs > 0] / pairs[pairs > 0])
-            counts.append(pairs[pairs > 0] / lag / len(steps))
-    design, target, count = np.vstack(rows), np.concatenate(targets), np.concatenate(counts)
-    scales = np.zeros((len(sources), 3))
-    if not target.any():
-        return scales
-    size, unit = design.mean(axis=0), target.mean()
-    design, target, fitted = design / size, target / unit, np.ones_like(target)
-    ridge = 1e-3 * np.eye(len(size))  # shares out what the data cannot tell apart
-    for _ in range(8):
-        weight = np.sqrt(count) / fitted
-        weighted = design * weight[:, None]
-        norms = np.linalg.norm(weighted, axis=0)
-        # An outlier sets the level of the noise, but not how it depends on size or on time.
-        tamed = np.append(np.minimum(target, OUTLIER**2 * fitted) * weight, 0 * size)
-        solution = nnls(np.vstack([weighted / norms, ridge]), tamed, maxiter=500)[0] / norms
-        shape = np.maximum(design @ solution, 1e-12)
-        level = np.average(target / shape, weights=count)
-        fitted = np.sqrt(fitted * level * shape)
-    scales[sources] = (level * solution / size * unit).reshape(-1, 3)
-    return scales
-
-
-def _whiten(steps: Floats, exposure: Floats, scales: Floats) -> Floats:
-    """Return each donor's innovations under its working covariance, with 0 for a missing one."""
-    size, seen, whitened = steps.shape[1], np.isfinite(steps), np.nan_to_num(steps)
-    alike = seen.all() and not np.ptp(exposure, axis=0).any()
-    stride = len(steps) if alike else max(1, VALUES_AT_ONCE // size**2)
-    for start in range(0, len(steps), stride):
-        span = slice(start, start + stride)
-        i = slice(1) if alike else span
-        both = seen[i, :, None] & seen[i, None, :]
-        roots = np.linalg.cholesky(
-            np.where(both, _working(scales, exposure[i], size), np.eye(size))
+def learn_noise(data: Observations) -> tuple[list[Noise], float]:
+    """Return each stratum's noise, and the correlation of a cluster's shocks between strata."""
+    noises, innovations, donors = [], [], donors_by_stratum(data)
+    for each in donors:
+        if isinstance(each.within, paths.Squares):
+            sizes = paths.fit_sizes([each.paths], each.allowed, each.within)
+        else:
+            sizes = paths.fit_sizes([each.paths, each.within], each.allowed)
+        innovations.append(paths.innovations(each.paths, sizes))
+        omega, prior_weight = paths.fit_omega(innovations[-1])
+        noise = Noise(
+            sizes=sizes,
+            power=each.power,
+            omega_root=paths.cholesky(omega),
+            prior_weight=prior_weight,
+            df=each.df,
+            unevenness=_unevenness(innovations[-1]),
+            level_variance=each.level_variance,
+            all_shock=not each.allowed[CONSTANT].any(),
         )
-        for t in range(size):
-            whitened[span, t] -= (roots[:, t, :t] * whitened[span, :t]).sum(axis=1)
-            whitened[span, t] /= roots[:, t, t]
-    return whitened
+        noises.append(noise)
+    clustered = data.cluster is not None and len(donors) > 1
+    return noises, _between_strata(donors, noises, innovations) if clustered else 0.0
+
+
+def _unevenness(innovations: Floats) -> float:
+    """Compare the spread of the donors' mean squares with what normal noise alone would give."""
+    count = np.isfinite(innovations).sum(axis=1)
+    squares = np.nansum(innovations**2, axis=1)[count > 0] / count[count > 0]
+    if not squares.any():
+        return 0.0
+    return max(np.mean(squares**2 / (1 + 2 / count[count > 0])) / squares.mean() ** 2 - 1, 0.0)
+
+
+def _between_strata(donors: list[Donors], noises: list[Noise], innovations: list[Floats]) -> float:
+    """Regress the products of a cluster's innovations in two strata on those of a common shock.
+
+    One more product, at a correlation of 1/2, decides if no donor lies in two strata.
+    """
+    blocks = np.unique(np.concatenate([each.blocks for each in donors]))
+    shown, possible = np.zeros((2, len(donors), len(blocks), innovations[0].shape[1]))
+    for g, (each, noise, z) in enumerate(zip(donors, noises, innovations, strict=True)):
+        variances = each.paths.exposure.mean(axis=2) * noise.shares
+        shock = paths.ratio(variances[:, SHOCK], variances.sum(axis=1))[:, None]
+        rows = np.searchsorted(blocks, each.blocks)
+        shown[g, rows] = np.nan_to_num(z) * np.sqrt(shock * paths.tamed(z)[:, None])
+        possible[g, rows] = np.isfinite(z) * shock
+    top, bottom = ((x.sum(axis=0) ** 2 - (x**2).sum(axis=0)).sum() / 2 for x in (shown, possible))
+    return float(np.clip((top + 0.5) / (bottom + 1), -1 / (len(donors) - 1), 1))

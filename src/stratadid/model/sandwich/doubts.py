@@ -1,0 +1,86 @@
+"""Where the sandwich posterior's intervals rest on little, and what to report then."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stratadid.arrays import Bools
+from stratadid.model.design import treated_periods
+from stratadid.model.sandwich.covariance import Sandwich
+from stratadid.model.sandwich.estimates import blocks_of, sum_by
+from stratadid.model.sandwich.notes import cell_names
+from stratadid.model.specification import Specification
+from stratadid.notes import Note, Option
+from stratadid.panel.container import CrossSections, Panel
+
+FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
+FEW_EVENTS = 10  # the usual least count for a normal approximation to a binomial
+SAMPLE = 100_000  # outcomes, from which the commonest is found
+
+
+def doubts(data: Panel | CrossSections, spec: Specification, sandwich: Sandwich) -> Iterator[Note]:
+    """Yield the notes on the posterior's covariance."""
+    if spec.method is not None and not data.covariates.size:
+        text = "Without covariates, the three methods are one estimator."
+        yield Note("method_unused", text, False, (), "{} has no effect.", (Option("method"),))
+    noises, what = sandwich.lots.noise, "units" if data.cluster is None else "clusters"
+    one_cluster = (data.sizes[1:] > 1) & ~sandwich.own_df.any(axis=2) & (data.cluster is not None)
+    findings = {
+        "zero_error": (
+            np.array([[not noise.sizes.any()] for noise in noises]),
+            "The controls' outcomes all change alike, so there is no noise to borrow, and these "
+            "cells' intervals may have no width: {}.",
+        ),
+        "shocks_unknown": (
+            np.array(
+                [[noise.all_shock and _has_groups(data, g)] for g, noise in enumerate(noises)]
+            ),
+            "Each control cluster has one unit, so none shows how much noise a cluster's units "
+            "share. They are taken to share all of it, and these cells' intervals may be too "
+            "wide: {}.",
+        ),
+        "one_cluster_cells": (
+            one_cluster[..., None],
+            "These cells lie in one cluster each, so their intervals take that cluster to be as "
+            "noisy as the controls' would be at its size: {}.",
+        ),
+        "few_degrees_of_freedom": (
+            sandwich.df < FEW_DF,
+            f"So few {what} show the noise that some ATTs have under {FEW_DF} degrees of freedom: "
+            "{}. Read their intervals, which allow for that, and not their standard deviations.",
+        ),
+        "rare_outcome": (
+            _few_events(data)[..., None],
+            "The outcome is rare: most observations have one and the same value, and these cells "
+            f"have under {FEW_EVENTS} others in a period, on average: {{}}. Their single ATTs' "
+            "intervals, and bands, can be much too narrow. Report the overall effect, which pools "
+            "the events, with the number of events behind it.",
+        ),
+    }
+    for kind, (where, text) in findings.items():
+        if (atts := where & sandwich.estimates.estimable).any():
+            yield Note(kind, text.format(cell_names(data.layout, atts)), warn=True)
+
+
+def _has_groups(data: Panel | CrossSections, g: int) -> bool:
+    """Say whether a stratum has several units in one cluster at one time."""
+    period = data.period if isinstance(data, CrossSections) else 0
+    codes = blocks_of(data) * len(data.layout.periods) + period
+    return bool(np.bincount(codes[data.stratum == g]).max() > 1)
+
+
+def _few_events(data: Panel | CrossSections) -> Bools:
+    """(S, G) whether a cell has few outcomes that differ from a value which most outcomes have."""
+    (cohorts, strata, periods), y = data.layout.shape, data.outcomes
+    sample = y.ravel()[:: y.size // SAMPLE + 1]
+    values, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
+    if 2 * counts.max() < counts.sum():
+        return np.zeros((cohorts, strata), dtype=bool)
+    events, cells = np.isfinite(y) & (y != values[counts.argmax()]), data.sizes.size
+    if isinstance(data, CrossSections):
+        by_period = np.bincount(data.cell * periods + data.period, events, cells * periods)
+    else:
+        by_period = sum_by(data.cell, events * 1.0, cells)
+    after = treated_periods(data.layout)
+    total = (by_period.reshape(-1, strata, periods)[1:] * after).sum(axis=2)
+    return total < FEW_EVENTS * after.sum(axis=2)

@@ -1,0 +1,79 @@
+"""pre_pt=True: predict each cell's later gaps to its controls from its earlier ones.
+
+If trends are parallel throughout, the earlier gaps g_a are noise, and so say something of the noise
+in the later ones, g_b. With V the covariance of the gaps under the noise model,
+
+    ATT = g_b - V_ba V_aa^-1 g_a.
+
+docs/history.md has the equations and their limits.
+"""
+
+import numpy as np
+
+from stratadid.arrays import Floats
+from stratadid.model.paths import cholesky, ratio
+from stratadid.model.posterior import History
+from stratadid.model.sandwich.covariance import BORROWED, Sandwich
+from stratadid.model.sandwich.estimates import sum_by, weights_of
+from stratadid.panel.container import CrossSections, Panel
+
+
+def use_history(
+    data: Panel | CrossSections, sandwich: Sandwich, errors: Floats
+) -> tuple[Floats, History]:
+    """Return the ATT array, and how it was found. Change its normal errors (S, G, T, draws) too.
+
+    The gaps before adoption stay as they are, so that they can still be checked.
+    """
+    gaps, estimable = sandwich.estimates.atts, sandwich.estimates.estimable
+    atts, misfit, times = gaps.copy(), gaps.copy(), np.arange(gaps.shape[2])
+    weights = np.zeros((*gaps.shape, len(times)))
+    for s, g in np.argwhere(estimable.any(axis=2)):
+        base, covariance = data.layout.bases[s], sandwich.lots.covariance(sandwich.loadings, s, g)
+        a = np.flatnonzero(estimable[s, g] & (times < base) & (np.diag(covariance) > 0))
+        b = np.flatnonzero(estimable[s, g] & (times > base))
+        whiten = np.linalg.inv(cholesky(covariance[np.ix_(a, a)]))
+        slopes = covariance[np.ix_(b, a)] @ whiten.T @ whiten
+        atts[s, g, b] -= slopes @ gaps[s, g, a]
+        errors[s, g, b] -= slopes @ errors[s, g, a]
+        if len(a):
+            expected = np.square(whiten @ errors[s, g, a]).mean()
+            distance = np.square(whiten @ gaps[s, g, a]).sum() / expected
+            errors[s, g, b] *= np.sqrt(_widening(sandwich, s, g, len(a), distance)[b, None])
+        weights[s, g][np.ix_(b, a)], weights[s, g, b, base] = slopes, 1 - slopes.sum(axis=1)
+        misfit[s, g] -= weights[s, g, b].sum(axis=0) @ gaps[s, g] / max(len(b), 1)
+        misfit[s, g, b] = atts[s, g, b]
+    observed = _observed(data)
+    return atts, History(weights, observed, np.where(estimable, observed - misfit, np.nan))
+
+
+def _widening(sandwich: Sandwich, s: int, g: int, count: int, distance: float) -> Floats:
+    """(T,) the factor on the variance, if ``count`` earlier gaps lie at this squared distance.
+
+    It is that of a multivariate t: a cell whose past is noisy, or unlike any control's, will go on
+    so. A quiet past narrows only what was borrowed. The weights' own error adds to that, as far as
+    they rest on the donors and not on the kernels.
+    """
+    scale = (BORROWED + distance) / (BORROWED + count)
+    noise = sandwich.lots.noise[g]
+    donors, total = noise.df.max(), noise.df.max() + noise.prior_weight
+    learning = donors / total * (count + distance) / total
+    return (1 + learning) * np.maximum(scale, scale + sandwich.own_share[s, g] * (1 - scale))
+
+
+def _observed(data: Panel | CrossSections) -> Floats:
+    """(S, G, T) each treated cell's mean outcome. In a panel, it follows the units' own changes."""
+    (cohorts, strata, periods), w = data.layout.shape, weights_of(data)
+    cells = (cohorts + 1) * strata
+    if isinstance(data, CrossSections):
+        slot = data.cell * periods + data.period
+        sums, totals = (np.bincount(slot, x, cells * periods) for x in (w * data.outcomes, w))
+        return ratio(sums, totals, np.nan).reshape(-1, strata, periods)[1:]
+    base = data.outcomes[np.arange(len(w)), np.append(0, data.layout.bases)[data.cohort], None]
+    level, change = (
+        ratio(
+            *(sum_by(data.cell, x * w[:, None], cells) for x in (np.nan_to_num(y), y == y)), np.nan
+        )
+        for y in (base, data.outcomes - base)
+    )
+    return (level + change).reshape(-1, strata, periods)[1:]
