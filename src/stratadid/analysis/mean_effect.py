@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from stratadid.analysis.baseline import without_covariates
 from stratadid.analysis.checks import Overall
 from stratadid.effects.estimands import aggregates
 from stratadid.effects.intervals import LEVEL
@@ -21,7 +20,7 @@ def mean_effect(panel: Panel) -> tuple[Overall, float] | None:
     Carlo error.
     """
     try:
-        sandwich = Sandwich(without_covariates(panel), None)
+        sandwich = Sandwich(panel.without_covariates(), None)
         sandwich.estimates.findings.notes(sandwich.estimates.estimable)
     except PanelError:
         return None
