@@ -12,6 +12,8 @@ from stratadid.analysis import callaway_santanna
 from stratadid.model.sandwich import estimates
 from synthetic import COUNTY, PLAIN, long_frame
 
+ADJUSTED = {"covariates": ["lpop"]}
+
 
 def peer(frame, **options):
     estimator = diff_diff.CallawaySantAnna(base_period="universal", **options)
@@ -193,3 +195,22 @@ def test_a_standard_error_of_zero_is_warned_of():
     )
     with pytest.warns(sd.StratadidWarning, match=r"exactly zero.*cohort 2003 \(in 2003\)"):
         sd.callaway_santanna(frame, **PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("options", "overall", "mean", "se"),
+    [
+        (ADJUSTED, {}, -0.0417518, 0.0115028),
+        (ADJUSTED, {"over": "event"}, -0.0803539, 0.0189576),
+        (ADJUSTED, {"over": "cohort"}, -0.0328196, 0.0118982),
+        (ADJUSTED, {"over": "calendar"}, -0.0441774, 0.0150382),
+        (ADJUSTED, {"over": "event", "window": (0, 1)}, -0.0370318, 0.0111571),
+        (ADJUSTED, {"over": "event", "window": (0, 1), "balanced": True}, -0.028603, 0.0139375),
+        (ADJUSTED, {"window": (0, 1)}, -0.0286961, 0.0104552),
+        ({"control": "not_yet_treated", "anticipation": 1}, {}, -0.0452055, 0.0166831),
+    ],
+)
+def test_overall_effects_are_those_of_r(mpdta, options, overall, mean, se):
+    """From did 2.5.1 and DRDID 1.2.3, with a universal base period and analytic errors."""
+    found = sd.callaway_santanna(mpdta, **COUNTY, **options).aggregate("overall", **overall)
+    assert_allclose(found[["mean", "sd"]], [[mean, se]], atol=1e-7)

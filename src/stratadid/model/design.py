@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.panel.container import Layout, Observations
+from stratadid.panel.container import Layout, Observations, Panel
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,14 @@ def design_of(panel: Observations, estimable: Bools | None = None) -> Design:
         estimable = np.broadcast_to(filled[..., None], panel.layout.shape)
         if np.isnan(panel.outcomes).any():
             estimable = estimable & _linked_to_base_period(panel)
-    elif np.isnan(panel.outcomes).any():  # an ATT compares a period with the cohort's base
-        observed, seen = np.zeros(panel.layout.shape, dtype=np.int64), ~np.isnan(panel.outcomes)
-        for s, base in enumerate(panel.layout.bases):
-            units = (panel.cohort == s + 1) & seen[:, base]
-            np.add.at(observed[s], panel.stratum[units], seen[units])
+    elif isinstance(panel, Panel):  # an ATT compares a period with the cohort's base
+        seen, can_begin = ~np.isnan(panel.outcomes), panel.can_begin
+        if not (seen & can_begin).all():
+            observed, times = np.zeros(panel.layout.shape, dtype=np.int64), np.arange(seen.shape[1])
+            for s, base in enumerate(panel.layout.bases):
+                units = (panel.cohort == s + 1) & seen[:, base]
+                used = seen[units] & can_begin[units][:, np.minimum(times, base)]
+                np.add.at(observed[s], panel.stratum[units], used)
     observations = int(np.isfinite(panel.outcomes).sum())
     return Design(panel.layout, sizes, estimable.copy(), weights, observed, observations)
 

@@ -125,6 +125,16 @@ class Panel(Observations):
     covariates_by_period: Floats | None = None  # (n, T, K) NaN where missing
     weights_by_period: Floats | None = None  # (n, T) on the scale of `weights`; 0 where missing
 
+    @property
+    def can_begin(self) -> Bools:
+        """(n, T) whether a unit has the covariates and weight for a comparison from each period."""
+        complete = np.ones(self.outcomes.shape, dtype=bool)
+        if self.covariates_by_period is not None:
+            complete &= ~np.isnan(self.covariates_by_period).any(axis=2)
+        return (
+            complete if self.weights_by_period is None else complete & (self.weights_by_period > 0)
+        )
+
     def without_covariates(self) -> Self:
         """Return the same units with no covariates."""
         return replace(super().without_covariates(), covariates_by_period=None)

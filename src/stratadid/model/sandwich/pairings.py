@@ -74,7 +74,7 @@ class PanelPairings:
                 spread = np.nanstd(by_period, axis=(0, 1))
                 z = (by_period - np.nanmean(by_period, axis=(0, 1))) / np.where(spread, spread, 1)
                 self._x[:, 1:] = np.nan_to_num(z).transpose(1, 2, 0)
-                self._w = self._w * ~np.isnan(z).any(axis=2).T
+            self._w = self._w * panel.can_begin.T
 
     def _sources(self, base: int) -> Ints:
         """(T,) the period whose covariates and weights each ATT takes."""
