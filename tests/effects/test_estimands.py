@@ -145,6 +145,16 @@ def test_a_scope_that_makes_no_sense_is_refused(rising, ask, message):
         ask(rising)
 
 
+def test_every_model_widens_its_interval_for_the_population_if_cohorts_differ():
+    frame = long_frame([[60], [30], [30]], [2, 3], 4)
+    frame["y"] += 8 * ((frame["first"] == 2003) & (frame["t"] >= 2003))
+    standard_error = sd.callaway_santanna(frame, **PLAIN).aggregate()["sd"][0]
+    for model in ("paper", "sandwich"):
+        found = sd.fit(frame, **PLAIN, model=model, covariates="w" if model == "paper" else None)
+        own, wider = (found.aggregate(population=x)["sd"][0] for x in (False, True))
+        assert own < wider / 2 and wider == pytest.approx(standard_error, rel=0.1)
+
+
 def test_a_window_with_only_anticipation_before_adoption_gives_no_bound():
     with pytest.raises(sd.PanelError, match="Start it earlier"):
         fit(long_frame([[30], [30]], [4], 6), anticipation=1).sensitivity(window=(-2, 1))

@@ -111,5 +111,4 @@ def ignored_notes(panel: Observations, spec: Specification) -> list[Note]:
         "chains": sampling.chains != Sampling.chains and not shrinks,
         "warmup": sampling.warmup != Sampling.warmup and not shrinks,
     }
-    notes = [note for option, note in spec.declared.ignores.items() if given[option]]
-    return notes + [NOT_CONTROLS] * bool(spec.pre_pt)
+    return [note for option, note in spec.declared.ignores.items() if given[option]]

@@ -23,6 +23,7 @@ from stratadid.model.machine import one_blas_thread
 from stratadid.model.posterior import Evidence, Posterior, Run
 from stratadid.model.priors import HierarchicalPrior
 from stratadid.model.specification import Specification
+from stratadid.model.spread import spread_of
 from stratadid.notes import Note, with_consequence
 from stratadid.panel.container import Observations, Panel
 from stratadid.seeds import Seed
@@ -128,10 +129,9 @@ def estimate(panel: Observations, spec: Specification, **stages: Any) -> Estimat
             "fall to zero, as when most units' outcomes change by exactly the same amount. It "
             'needs a continuous outcome; model="sandwich" does not.'
         )
-    reference, first_sd = (None if model.mean_based else mean_effect(cast(Panel, panel))) or (
-        None,
-        0,
-    )
+    posterior = replace(posterior, spread=posterior.spread or spread_of(panel, spec.seed))
+    mean = None if model.mean_based else mean_effect(cast(Panel, panel))
+    reference, first_sd = mean or (None, 0.0)
     flat = effects_of(posterior, spec.sampling.draws)
     if isinstance(spec.prior, HierarchicalPrior):
         shrunk = shrink(flat, spec.sampling, Seed(spec.seed).at("hierarchical"))
@@ -139,6 +139,7 @@ def estimate(panel: Observations, spec: Specification, **stages: Any) -> Estimat
     notes = (
         *with_consequence(panel.notes, model.one_unit_cells),
         *checks.ignored_notes(panel, spec),
+        *[checks.NOT_CONTROLS] * posterior.traits.zero_pre_trends,
         *posterior.notes,
         *(slow or (convergence_notes(shrunk.atts) if shrunk else ())),
         *_result_notes(flat, spec, reference, first_sd, posterior.split_sd),
