@@ -15,6 +15,7 @@ dependencies:
       - matplotlib==3.11.2
       - numba==0.68.1
       - numpy==2.4.6
+      - packaging==25.0
       - pandas==3.1.2
       - psutil==7.2.2
       - pyarrow==26.0.1

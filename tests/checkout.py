@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 import stratadid as sd
-from stratadid.workflow.configuration import merged
+from stratadid.study.variants import merged
 from synthetic import COUNTY
 
 ROOT = Path(__file__).parents[1]

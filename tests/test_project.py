@@ -17,7 +17,7 @@ from stratadid.workflow.dependencies import library_files
 
 PACKAGE = ROOT / "src/stratadid"
 LAYERS = [
-    *("data", "readers", "panel", "model", "effects", "analysis", "report", "api", "cli"),
+    *("data", "readers", "panel", "model", "effects", "analysis", "report", "study", "api", "cli"),
     *("replication", "workflow"),
 ]
 SOURCES = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.smk"), *ROOT.glob("workflow/*/*.*")]

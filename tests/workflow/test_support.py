@@ -13,7 +13,7 @@ from stratadid.model.specification import specification_from_config
 from stratadid.replication.audit.verification import check_reference
 from stratadid.report import provenance
 from stratadid.workflow import ledger
-from stratadid.workflow.resources import Needs
+from stratadid.workflow.resources import GridNeeds
 from synthetic import PLAIN, long_frame
 
 
@@ -24,7 +24,7 @@ def test_requests_cover_the_forecast_and_grow_with_the_panel_and_the_attempt(tmp
         "seed": 1,
         "sampler": {"draws": 100_000},
     }
-    needs, wildcards = Needs(settings, [0], lambda: True), {"pre_pt": "0"}
+    needs, wildcards = GridNeeds(settings, [0], lambda: True), {"pre_pt": "0"}
     files, asked = SimpleNamespace(panel=str(tmp_path / "panel.parquet")), []
     assert needs.threads(wildcards, files) == 1  # before the panel exists
     for units, periods in ((4, 3), (3000, 100)):

@@ -11,6 +11,7 @@ from typing import Any, TextIO
 import click
 
 from stratadid.cli import options
+from stratadid.cli.init import init
 from stratadid.errors import PanelError
 from stratadid.notes import Option, as_flag
 from stratadid.options import MODEL_OPTIONS
@@ -102,6 +103,9 @@ def placebo(**given: Any) -> None:
     that takes the options given, then estimate those.
     """
     _run("placebo", given)
+
+
+cli.add_command(init)
 
 
 def _run(command: str, given: dict[str, Any]) -> None:

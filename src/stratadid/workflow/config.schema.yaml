@@ -137,10 +137,24 @@ properties:
     <<: *section
     required: [file, output, outcome, time]
     properties:
-      <<: *analysis
+      # configuration.py adds `read`, `model`, the library's own options, and a variant's keys.
       file: *text
       output: *text
-      # configuration.py adds `read`, `model` and the library's own options.
+      outcome: { <<: *texts, type: [string, array], minLength: 1, minItems: 1 }
+      variants: { type: object, minProperties: 1, propertyNames: *text }
+      leave_out: { enum: [cluster, cohort] }
+      where:
+        type: object
+        additionalProperties: # a value, a list of values, or limits
+          <<: *section
+          type: [string, number, boolean, array, object]
+          items: { type: [string, number, boolean] }
+          minItems: 1
+          properties: { min: { type: [number, string] }, max: { type: [number, string] } }
+          minProperties: 1
+      n_strata: { <<: *counts, type: [integer, array], minimum: 1 }
+      pre_pt: { anyOf: [*flag, *flags], type: [integer, boolean, array], items: *flag }
+      sampler: *sampler
       cuts: *numbers
       bounds: { type: array, items: { type: number, minimum: 0 }, minItems: 1 }
       backdate: *count

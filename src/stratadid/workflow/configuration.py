@@ -1,7 +1,7 @@
 """Checking the config, with messages that name the key."""
 
-from collections.abc import Mapping
 from copy import deepcopy
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,16 @@ from jsonschema.exceptions import best_match
 from stratadid.errors import PanelError, suggestion
 from stratadid.model.catalogue import DEFAULT, models
 from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
+from stratadid.scope import TABLE_OPTIONS, check_window, scope_of
+from stratadid.study.variants import (
+    WHOLE_STUDY,
+    has_variants,
+    listed,
+    merged,
+    pick,
+    variants_of,
+    without_nulls,
+)
 from stratadid.workflow import CHECKOUT, HOME
 
 SHARED_WITH_A_STUDY = ("format_version", "seed", "study")
@@ -20,11 +30,15 @@ SHARED_WITH_A_STUDY = ("format_version", "seed", "study")
 def full_schema() -> dict[str, Any]:
     """Return the config's schema, with a study's keys for the options that the library declares."""
     schema = yaml.safe_load((HOME / "config.schema.yaml").read_bytes())
-    study = schema["properties"]["study"]["properties"]
-    study |= {name: item.type for name, item in (COLUMN_OPTIONS | MODEL_OPTIONS).items()}
+    section, study = schema["$defs"]["section"], schema["properties"]["study"]["properties"]
+    for name, item in (COLUMN_OPTIONS | MODEL_OPTIONS | TABLE_OPTIONS).items():
+        study.setdefault(name, item.type)
     read = {name: item.type for name, item in READ_OPTIONS.items()}
-    study["read"] = schema["$defs"]["section"] | {"properties": read}
+    study["read"] = section | {"properties": read}
     study["model"] = {"enum": list(models())}
+    own = {key: rule for key, rule in study.items() if key not in WHOLE_STUDY}
+    own |= pick(schema["properties"], "seed")
+    study["variants"]["additionalProperties"] = section | {"properties": own}
     return schema
 
 
@@ -33,9 +47,12 @@ def resolved(given: dict[str, Any]) -> dict[str, Any]:
 
     Snakemake does not read config.yaml for a module that is given a config.
     """
-    schema, config = full_schema(), merged(_defaults(), deepcopy(given))
-    _normalise(config, schema, "")
-    if error := best_match(Draft202012Validator(schema).iter_errors(config)):
+    schema = full_schema()
+    config = _normalised(merged(_defaults(), given), schema, "")
+    checked = deepcopy(config)
+    if isinstance(study := checked.get("study"), dict) and isinstance(study.get("variants"), dict):
+        study["variants"] = without_nulls({k: v or {} for k, v in study["variants"].items()})
+    if error := best_match(Draft202012Validator(schema).iter_errors(checked)):
         raise PanelError(f"Config key {'.'.join(map(str, error.absolute_path))}: {error.message}.")
     if "study" in config:
         _check_study(config)
@@ -46,31 +63,6 @@ def resolved(given: dict[str, Any]) -> dict[str, Any]:
                 f"calibration.designs has no {name!r}.{suggestion(name, calibration['designs'])}"
             )
     return config
-
-
-def merged(base: Any, changes: Any) -> Any:
-    """Merge mappings, and let any other value replace the last, as Snakemake does."""
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
-
-
-def pick(section: Mapping[str, Any], *keys: str) -> dict[str, Any]:
-    """Keep the keys that a rule uses, so that editing any other does not rerun it."""
-    return {key: section[key] for key in keys if key in section}
-
-
-def listed(value: Any) -> list[Any]:
-    """Return the values of a key that takes one or a list."""
-    return value if isinstance(value, list) else [value]
-
-
-def model_settings(section: Mapping[str, Any], seed: int) -> dict[str, Any]:
-    """Pick what specifies a fit. Only the chosen kind of prior does, and not the others."""
-    prior = section.get("prior", {})
-    kind = prior.get("kind", models()[section.get("model", DEFAULT)].priors[0])
-    chosen = {"kind": kind, kind: prior.get(kind, {})}
-    return pick(section, "model", "sampler", *MODEL_OPTIONS) | {"seed": seed, "prior": chosen}
 
 
 def check_apart(output: Path, results: Path) -> None:
@@ -86,27 +78,33 @@ def _defaults() -> dict[str, Any]:
     return {"format_version": 1, "seed": 1}
 
 
-def _normalise(section: dict[str, Any], schema: dict[str, Any], path: str) -> None:
+def _normalised(section: dict[Any, Any], schema: dict[str, Any], path: str) -> dict[str, Any]:
     """Name unknown keys, and undo the ways in which `--config` and `--configfile` differ.
 
     Nested values from the first arrive as strings. Both change the order of keys, which Snakemake
-    would take for a change in a job's parameters.
+    would take for a change in a job's parameters. Only the order of variants has a meaning.
     """
-    known = schema.get("properties", {})
-    for key in sorted(section, key=str):
-        value = section[key] = section.pop(key)
-        rule = known.get(key, schema.get("additionalProperties"))
+    known, found = schema.get("properties", {}), {}
+    for key in section if path == "study.variants." else sorted(section, key=str):
+        if key is None or isinstance(key, bool):
+            raise PanelError(f"YAML reads a key under {path[:-1]} as {key}. Put it in quotes.")
+        rule, value = known.get(key, schema.get("additionalProperties")), section[key]
         if not rule:
-            raise PanelError(f"Unknown config key {path}{key}.{suggestion(key, known)}")
-        if isinstance(value, dict):
-            _normalise(value, rule, f"{path}{key}.")
-        else:
-            section[key] = _parsed(value, rule)
+            shared = key in WHOLE_STUDY and path.startswith("study.variants.")
+            hint = " It is set once, for the whole study." if shared else suggestion(key, known)
+            raise PanelError(f"Unknown config key {path}{key}.{hint}")
+        inner = isinstance(value, dict) and "object" in rule.get("type", "")
+        found[str(key)] = (
+            _normalised(value, rule, f"{path}{key}.") if inner else _parsed(value, rule)
+        )
+    return found
 
 
 def _parsed(value: Any, schema: dict[str, Any]) -> Any:
     if isinstance(value, list):
         return [_parsed(item, schema.get("items", {})) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()
     if not isinstance(value, str) or "string" in schema.get("type", "string"):
         return value
     for parse in (int, float):
@@ -125,12 +123,38 @@ def _check_study(config: dict[str, Any]) -> None:
                 f"Config key {key} belongs to the paper's replication, and has no effect on a "
                 "study. Put a study's settings under `study`."
             )
-    model, prior = models()[study.get("model", DEFAULT)], study.get("prior", {})
+    if not has_variants(study):
+        return _check_options(study, "the config's study", alone=True)
+    for variant in variants_of(study, config["seed"]):
+        _check_options(variant.options, f"variant {variant.name!r}", alone=False)
+        options = variant.options
+        clustered = "cluster" in options or (options.get("cross_sections") and "unit" in options)
+        if variant.main and study.get("leave_out") == "cluster" and not clustered:
+            raise PanelError(
+                "`leave_out: cluster` needs a `cluster` in the main variant. To leave out each "
+                "treated unit, make its column the cluster."
+            )
+    return None
+
+
+def _check_options(options: dict[str, Any], place: str, alone: bool) -> None:
+    """Check one fit's keys. If it is not ``alone``, the report gives a model's refusal of them."""
+    model, prior = models()[options.get("model", DEFAULT)], options.get("prior", {})
     kind = prior.get("kind", model.priors[0])
     try:
-        model.check(study | {"pre_pt": any(study.get("pre_pt", ()))})
-        model.check_prior(kind)
+        for key in ("time", *["unit"] * (not options.get("cross_sections"))):
+            if key not in options:
+                raise PanelError(f"Say which column holds the {key}, with `{key}`.")
+        check_window(options.get("window"))
+        scope_of(options)
+        for unused in prior.keys() - {"kind", kind}:
+            raise PanelError(f"prior.{unused} needs `kind: {unused}` beside it.")
+        if alone:
+            if "difference" in options and (
+                "strata" not in options or options.get("n_strata") in (1, [1])
+            ):
+                raise PanelError("`difference` needs two strata.")
+            model.check(options | {"pre_pt": any(listed(options.get("pre_pt", [])))})
+            model.check_prior(kind)
     except PanelError as error:
-        raise PanelError(f"In the config's study: {error}") from None
-    for unused in prior.keys() - {"kind", kind}:
-        raise PanelError(f"study.prior.{unused} needs `kind: {unused}` beside it.")
+        raise PanelError(f"In {place}: {error}") from None

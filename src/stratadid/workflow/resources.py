@@ -2,6 +2,7 @@
 
 import math
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,19 +13,20 @@ LEAST_MB, LEAST_MINUTES = 1000, 5
 MEMORY_MARGIN, TIME_MARGIN = 1.5, 4  # a node may be far slower than the estimate's machine
 THREAD_BYTES = 150e6
 WORTH_THREADS = 10  # seconds. Shorter fits are mostly start-up, and do better side by side.
+FRAME_COPIES = 4  # while a frame is selected from and prepared
+
+Cost = tuple[float, float, int]
+UNKNOWN: Cost = 0, 0, 1
 
 
-class Needs:
-    """Functions for a rule's ``threads`` and ``resources``. Its input must have ``panel``.
+class Needs(ABC):
+    """Functions for a rule's ``threads`` and ``resources``.
 
-    Snakemake asks again once the panel exists, and on each attempt.
+    Snakemake asks again once the inputs exist, and on each attempt.
     """
 
-    def __init__(
-        self, settings: Mapping[str, Any], pre_pts: Sequence[int], wanted: Callable[[], bool]
-    ) -> None:
-        self._settings, self._pre_pts, self._wanted = settings, pre_pts, wanted
-        self._known: dict[Any, tuple[float, float, int]] = {}
+    def __init__(self) -> None:
+        self._known: dict[Any, Cost] = {}
 
     def mem_mb(self, wildcards: Any, input: Any, attempt: int) -> int:
         memory = self._cost(wildcards, input)[0] + THREAD_BYTES * self.threads(wildcards, input)
@@ -39,30 +41,74 @@ class Needs:
         # Slurm holds for ever a job that no node has cores for. This machine's are a safe guess.
         return min(chains, os.cpu_count() or 1) if seconds > WORTH_THREADS else 1
 
-    def _cost(self, wildcards: Any, input: Any) -> tuple[float, float, int]:
-        paths = [Path(p) for p in ([input.panel] if isinstance(input.panel, str) else input.panel)]
-        if not (self._wanted() and all(map(Path.exists, paths))):
-            return 0, 0, 1
-        pre_pts = (int(own),) if (own := wildcards.get("pre_pt")) else tuple(self._pre_pts)
-        key = (pre_pts, *((path, path.stat().st_mtime_ns) for path in paths))
+    @abstractmethod
+    def _cost(self, wildcards: Any, input: Any) -> Cost:
+        """Return the bytes, the seconds and the number of chains."""
+
+    def _forecast(self, key: Any, paths: Sequence[Path], load: Callable[[], Any]) -> Cost:
+        """Forecast the panels and specifications that ``load`` makes from these files."""
+        if not all(map(Path.exists, paths)):
+            return UNKNOWN
+        key = (key, *((path, path.stat().st_mtime_ns) for path in paths))
         if key not in self._known:
-            self._known[key] = self._forecast(paths, pre_pts)
+            # The library takes a second or two to import, which planning should not always pay.
+            from stratadid.analysis.cost import forecast
+
+            try:
+                panels, specs = load()
+                cost, sampled = forecast(panels, specs), specs[0].declared.chains
+                chains = specs[0].sampling.chains if sampled else 1
+                self._known[key] = cost.memory, cost.seconds, chains
+            except PanelError:  # the job itself will say what is wrong
+                self._known[key] = UNKNOWN
         return self._known[key]
 
-    def _forecast(self, paths: list[Path], pre_pts: Sequence[int]) -> tuple[float, float, int]:
-        # These take a second or two to import, which planning should not always pay.
-        from stratadid import records
-        from stratadid.analysis.cost import forecast
-        from stratadid.model.specification import specification_from_config
-        from stratadid.panel.container import Panel
 
-        try:
+class GridNeeds(Needs):
+    """The needs of a job whose input has ``panel``, with one prePT or with all."""
+
+    def __init__(
+        self, settings: Mapping[str, Any], pre_pts: Sequence[int], wanted: Callable[[], bool]
+    ) -> None:
+        super().__init__()
+        self._settings, self._pre_pts, self._wanted = settings, pre_pts, wanted
+
+    def _cost(self, wildcards: Any, input: Any) -> Cost:
+        paths = [Path(p) for p in ([input.panel] if isinstance(input.panel, str) else input.panel)]
+        pre_pts = (int(own),) if (own := wildcards.get("pre_pt")) else tuple(self._pre_pts)
+
+        def load() -> Any:
+            from stratadid import records
+            from stratadid.model.specification import specification_from_config
+            from stratadid.panel.container import Observations
+
             specs = [specification_from_config({**self._settings, "pre_pt": k}) for k in pre_pts]
-            cost = forecast([records.load(Panel, path) for path in paths], specs)
-        except PanelError:  # the job itself will say what is wrong
-            return 0, 0, 1
-        return (
-            cost.memory,
-            cost.seconds,
-            specs[0].sampling.chains if specs[0].declared.chains else 1,
-        )
+            return [records.load(Observations, path) for path in paths], specs
+
+        return self._forecast(pre_pts, paths, load) if self._wanted() else UNKNOWN
+
+
+class VariantNeeds(Needs):
+    """The needs of a job that prepares its own panel from the stored ``columns``."""
+
+    def __init__(self, options: Callable[[Any], Any], wanted: Callable[[Any], bool]) -> None:
+        super().__init__()
+        self._options, self._wanted = options, wanted
+        self._frames: dict[str, int] = {}  # the bytes of each variant's columns
+
+    def _cost(self, wildcards: Any, input: Any) -> Cost:
+        options, stored = self._options(wildcards), Path(input.columns)
+        if not (self._wanted(wildcards) and stored.exists()):
+            return UNKNOWN
+
+        def load() -> Any:
+            from stratadid.study.fitting import columns_for, prepared
+            from stratadid.study.rows import selected
+
+            frame = columns_for(stored, options)
+            self._frames[repr(options)] = frame.memory_usage().sum()
+            panel, spec = prepared(selected(frame, options), options)
+            return [panel], [spec]
+
+        memory, seconds, chains = self._forecast(repr(options), [stored], load)
+        return memory + FRAME_COPIES * self._frames.get(repr(options), 0), seconds, chains

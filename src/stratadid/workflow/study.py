@@ -4,18 +4,21 @@ import json
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from stratadid.errors import StratadidWarning
 from stratadid.files import atomic, sha256
 from stratadid.report.ownership import names
 from stratadid.report.ownership.owner import OutputFolder
 from stratadid.report.ownership.unrecorded import SUBFOLDER, is_record
+from stratadid.study.variants import OUTCOMES, Variant, slug
 from stratadid.workflow import ledger
 
+STORED = "work/columns.arrow"
 SOURCE = "work/source.json"  # the checksum of the data that were read
 
 
@@ -28,6 +31,33 @@ def expected(specifications: Sequence[str], ranked: bool, backdated: bool) -> li
     ]
 
 
+def expected_of_variants(variants: Iterable[Variant], leaves_out: bool) -> list[str]:
+    """List the names that a study of variants is known to write."""
+    found = ["report.html", "summary.txt", "specifications.csv", "specifications.tex"]
+    figures = ["specification_curve", "event_studies", *["leave_out"] * leaves_out]
+    for variant in variants:
+        own = (
+            [*names.FIT, "fit.parquet"] if variant.full else ["att.csv", "event.csv", "overall.csv"]
+        )
+        own += [f"backdate/{name}" for name in names.PLACEBO if "backdate" in variant.options]
+        found += [f"{OUTCOMES}/{variant.place}/{name}" for name in own]
+        outcome = f"{OUTCOMES}/{slug(variant.outcome)}"
+        found += [f"{outcome}/{name}.{kind}" for name in figures for kind in ("pdf", "png")]
+    return list(dict.fromkeys([*found, *["leave_out.csv"] * leaves_out]))
+
+
+def check_columns(
+    folder: Path, data: Path, read: Mapping[str, Any], variants: Mapping[str, Variant]
+) -> None:
+    """Refuse a column that the file lacks. If a rule is yet to make the file, its fits will."""
+    from stratadid.study.columns import check_file  # which imports pandas
+
+    if data.is_file():
+        current = _checksum_read(folder) == data_checksum(folder, data)
+        stored = folder / STORED
+        check_file(data, read, stored if current and stored.exists() else None, variants.values())
+
+
 def owner(folder: Path, data: Path, expected: Sequence[str] = ()) -> OutputFolder:
     """Return the owner of a study's folder."""
     return OutputFolder(folder, tuple(expected), (data,), "study.output")
@@ -38,6 +68,10 @@ def data_checksum(folder: Path, data: Path) -> str | None:
     if data.is_file():
         status = data.stat()
         return _checksum(data, status.st_ino, status.st_size, status.st_ctime_ns)
+    return _checksum_read(folder)
+
+
+def _checksum_read(folder: Path) -> str | None:
     with suppress(OSError, ValueError):
         return json.loads((folder / SOURCE).read_bytes())
     return None
@@ -53,7 +87,7 @@ def packed(archive: str, subfolder: str = "") -> Iterator[Path]:
     """Yield an empty folder, and pack what is written there."""
     warnings.simplefilter("ignore", StratadidWarning)  # a report has its own words for them
     with tempfile.TemporaryDirectory() as scratch:
-        (folder := Path(scratch, subfolder)).mkdir(exist_ok=True)
+        (folder := Path(scratch, subfolder)).mkdir(parents=True, exist_ok=True)
         yield folder
         with atomic(archive) as path, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as pack:
             for file in sorted(folder.rglob("*")):

@@ -1,8 +1,10 @@
 # From a panel to a grid of fits: the stages that the application and a user's study share.
 
 from stratadid.analysis.grid import stratifications
-from stratadid.model.catalogue import DEFAULT, model_named, models
+from stratadid.model.catalogue import DEFAULT, model_named
 from stratadid.options import COLUMN_OPTIONS
+from stratadid.study.variants import model_settings
+from stratadid.workflow.resources import GridNeeds
 
 ANALYSIS = STUDY or config["application"]
 COLUMNS = pick(ANALYSIS, *COLUMN_OPTIONS)
@@ -10,14 +12,16 @@ MODEL = ANALYSIS.get("model", DEFAULT)
 DECLARED = model_named(MODEL)
 COUNTS = listed(ANALYSIS["n_strata"]) if "n_strata" in ANALYSIS else None
 GRID = stratifications(ANALYSIS.get("strata"), COUNTS, ANALYSIS.get("cuts"))
+if "difference" in ANALYSIS:
+    GRID.pop("G1", None)  # which has no strata to take the difference of
 PRE_PT = [int(k) for k in listed(ANALYSIS.get("pre_pt", [0] if DECLARED.mean_based else [0, 1]))]
 SPECIFICATIONS = expand("{strata}_prePT{pre_pt}", strata=GRID, pre_pt=PRE_PT)
 FIT = f"{WORK}/fits/{{strata}}_prePT{{pre_pt}}.parquet"
 FITS = expand(FIT, strata=GRID, pre_pt=PRE_PT)
-SETTINGS = configuration.model_settings(STUDY or ANALYSIS | pick(config, "prior"), SEED)
+SETTINGS = model_settings((STUDY or ANALYSIS | pick(config, "prior")) | {"seed": SEED})
 PRIOR = SETTINGS["prior"]
 # On one machine, the paper's small panel needs no estimate.
-NEEDS = Needs(SETTINGS, PRE_PT, lambda: bool(STUDY) or not workflow.local_exec)
+NEEDS = GridNeeds(SETTINGS, PRE_PT, lambda: bool(STUDY) or not workflow.local_exec)
 
 
 rule stratify:

@@ -8,9 +8,8 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from stratadid.errors import PanelError
+from stratadid.study.variants import listed, pick
 from stratadid.workflow import CHECKOUT, configuration, dependencies, guard, job, plan
-from stratadid.workflow.configuration import listed, pick
-from stratadid.workflow.resources import Needs
 
 min_version("9.27")
 
@@ -57,6 +56,9 @@ wildcard_constraints:
     G=r"\d+",
     first=r"\d+",
     last=r"\d+",
+    outcome=r"[\w-]+",
+    variant=r"[\w-]+",
+    group=r"[\w-]+",
 
 
 @cache

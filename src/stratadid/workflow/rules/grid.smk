@@ -1,9 +1,13 @@
 # A study with one outcome and no variants: a folder for each G and prePT, and their ranking.
 
+from stratadid.scope import TABLE_OPTIONS
+from stratadid.study.variants import models_to_backdate
+
+RANKED = DECLARED.evidence and "difference" not in STUDY
 PACKED = list(SPECIFICATIONS)
 PAGES = [f"{OUT}/{name}/report.html" for name in SPECIFICATIONS]
 TABLES = [f"{OUT}/{name}/att.csv" for name in SPECIFICATIONS]
-if DECLARED.evidence:
+if RANKED:
     PACKED += ["ranking"]
     PAGES += [f"{OUT}/report.html"]
     TABLES += [f"{OUT}/att.csv", f"{OUT}/models.csv"]
@@ -12,9 +16,9 @@ if "backdate" in STUDY:
     PAGES += [f"{OUT}/backdate/report.html"]
     TABLES += [f"{OUT}/backdate/backdate.csv"]
 FINEST = max(GRID, key=lambda name: GRID[name].get("n_strata", float("inf")))
-BACKDATED = sorted({MODEL, *(name for name, model in models().items() if model.mean_based)})
+BACKDATED = models_to_backdate(MODEL)
 REPORTS = {"reports": [f"{WORK}/reports/{name}.zip" for name in PACKED], "fits": FITS}
-EXPECTED = studies.expected(SPECIFICATIONS, DECLARED.evidence, "backdate" in STUDY)
+EXPECTED = studies.expected(SPECIFICATIONS, RANKED, "backdate" in STUDY)
 
 
 rule read_study:
@@ -32,6 +36,7 @@ rule read_study:
         ENVIRONMENT
     params:
         **CONTENT,
+        **pick(STUDY, "where"),
         columns=COLUMNS,
         model=MODEL,
         read=STUDY.get("read", {}),
@@ -56,7 +61,7 @@ rule report_fit:
         mem_mb=NEEDS.mem_mb,
         runtime=NEEDS.runtime,
     params:
-        **pick(STUDY, "bounds"),
+        **pick(STUDY, "bounds", *TABLE_OPTIONS),
         window=STUDY.get("window"),
     message:
         "Write what `stratadid fit` does, for one specification: {wildcards.strata}_prePT{wildcards.pre_pt}"
@@ -79,6 +84,7 @@ rule report_ranking:
         mem_mb=NEEDS.mem_mb,
         runtime=NEEDS.runtime,
     params:
+        **pick(STUDY, *TABLE_OPTIONS),
         window=STUDY.get("window"),
     message:
         "Write what `stratadid compare` does"
@@ -103,7 +109,6 @@ rule backdate_study:
     params:
         **pick(SETTINGS, "model", "method", "sampler", "seed"),
         periods=STUDY.get("backdate"),
-        models=BACKDATED,
     message:
         "Write what `stratadid placebo --backdate` does, on the finest strata"
     script:

@@ -7,7 +7,7 @@ GUARD = guard.Guard(
 PLACED = pick(config, *configuration.SHARED_WITH_A_STUDY)
 PLACED["study"] = STUDY | {"file": DATA_FILE.as_posix(), "output": FOLDER.as_posix()}
 PUBLISH_INPUT = {**REPORTS, "source": SOURCE, "code": library("publish_study")}
-PUBLISH_PARAMS = CONTENT | {"config": PLACED, "specifications": SPECIFICATIONS}
+PUBLISH_PARAMS = CONTENT | {"config": lambda wildcards: PLACED, "specifications": SPECIFICATIONS}
 logger.addFilter(not_about_published_files)
 
 
@@ -61,7 +61,7 @@ rule verify:
     conda:
         ENVIRONMENT
     params:
-        config=PLACED,
+        config=lambda wildcards: PLACED,
     message:
         "Check the results and the data against the manifest"
     script:

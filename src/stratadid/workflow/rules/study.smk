@@ -1,5 +1,6 @@
 # A study of the user's own panel. TARGETS lists its results.
 
+from stratadid.study.variants import has_variants
 from stratadid.workflow import study as studies
 
 if "study" not in config:
@@ -15,6 +16,14 @@ SOURCE = f"{OUT}/{studies.SOURCE}"
 CONTENT = {"checksum": lambda wildcards: studies.data_checksum(FOLDER, DATA_FILE)}
 
 
-include: "analysis.smk"
-include: "grid.smk"
+if has_variants(STUDY):
+
+    include: "variants.smk"
+
+else:
+
+    include: "analysis.smk"
+    include: "grid.smk"
+
+
 include: "publish.smk"

@@ -5,11 +5,11 @@ from stratadid.analysis.cost import check_cost
 from stratadid.analysis.estimation import estimate
 from stratadid.model.paper.splits import Priors
 from stratadid.model.specification import specification_from_config
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Observations
 from stratadid.workflow.job import begin
 
 begin(snakemake)
-panel = records.load(Panel, snakemake.input.panel)
+panel = records.load(Observations, snakemake.input.panel)
 spec = specification_from_config(dict(snakemake.params))
 check_cost([panel], [spec])
 priors = snakemake.input.priors

@@ -6,10 +6,11 @@ from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.files import write_text
 from stratadid.readers.read import read_panel
+from stratadid.study.rows import selected
 from stratadid.workflow.job import begin
 
 begin(snakemake)
-frame = read_panel(snakemake.input.data, **snakemake.params.read)
+frame = selected(read_panel(snakemake.input.data, **snakemake.params.read), snakemake.params)
 panel = panel_for(snakemake.params.model, frame, snakemake.params.columns)
 records.save(panel, snakemake.output.panel)
 write_text(snakemake.output.source, json.dumps(snakemake.params.checksum) + "\n")

@@ -1,10 +1,10 @@
 """Divide a panel into strata."""
 
 from stratadid import records
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Observations
 from stratadid.panel.strata import stratify
 from stratadid.workflow.job import begin
 
 begin(snakemake)
-panel = records.load(Panel, snakemake.input.panel)
+panel = records.load(Observations, snakemake.input.panel)
 records.save(stratify(panel, **snakemake.params.options), snakemake.output[0])

@@ -1,0 +1,60 @@
+"""The columns that a fit's options name, and finding a misspelt one before any work."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from stratadid.errors import PanelError
+from stratadid.options import COLUMN, COLUMN_OPTIONS
+from stratadid.panel.columns.values import find_column, find_covariate
+from stratadid.readers.read import FORMATS, read_panel
+from stratadid.readers.text import sniff
+from stratadid.study.stored import stored_names
+from stratadid.study.variants import Variant, listed
+
+ROLES = [k for k, item in COLUMN_OPTIONS.items() if item.type.get("items", item.type) == COLUMN]
+
+
+def columns_used(names: Sequence[Any], options: Mapping[str, Any]) -> set[str]:
+    """Return those of a file's column ``names`` that the options mean, or refuse one it lacks."""
+    headers = pd.DataFrame(columns=names)
+    wanted = [(name, role) for role in ROLES for name in listed(options.get(role, []))]
+    wanted += [(name, "where") for name in options.get("where", ())]
+    found = (
+        find_covariate(headers, name) if role == "covariates" else find_column(headers, name, role)
+        for name, role in wanted
+    )
+    return {column.series.name for column in found}
+
+
+def check_columns(names: Sequence[Any], variants: Iterable[Variant]) -> None:
+    """Refuse a column that the file lacks, naming the first variant that needs it."""
+    for variant in variants:
+        try:
+            columns_used(names, variant.options)
+        except PanelError as error:
+            raise PanelError(f"In variant {variant.name!r}: {error}") from None
+
+
+def check_file(
+    file: Path, read: Mapping[str, Any], stored: Path | None, variants: Collection[Variant]
+) -> None:
+    """Check the columns by the stored copy or the file's header. Only the whole file can refuse."""
+    with suppress(Exception):  # whatever is wrong, the reader says it better
+        return check_columns(stored_names(stored) if stored else _header(file, read), variants)
+    frame = read_panel(file, **read)
+    return check_columns([*frame, *filter(None, frame.index.names)], variants)
+
+
+def _header(file: Path, read: Mapping[str, Any]) -> list[str]:
+    suffix = file.suffix.lower()
+    if suffix in FORMATS[0].suffixes:
+        return list(sniff(file, read.get("encoding"), read.get("separator")).names)
+    if suffix == ".dta":
+        with pd.read_stata(file, iterator=True) as reader:
+            return list(reader.variable_labels())
+    return pq.read_schema(file).names

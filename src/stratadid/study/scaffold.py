@@ -1,0 +1,138 @@
+"""The project that `stratadid init` writes, from the files in `project/`."""
+
+import json
+import os
+import platform
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from stratadid.errors import PanelError
+from stratadid.files import atomic, sha256, write_text
+from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
+from stratadid.scope import TABLE_OPTIONS
+from stratadid.study.columns import check_file
+from stratadid.study.variants import listed, pick, variants_of
+
+PROJECT = Path(__file__).with_name("project")
+COPIED = ("Snakefile", "profiles/default/config.yaml", "profiles/slurm/config.yaml")
+HELP = {name: item.help for name, item in (COLUMN_OPTIONS | MODEL_OPTIONS | TABLE_OPTIONS).items()}
+HELP |= {
+    "outcome": "One, or a list.",
+    "model": "sandwich, paper or robust.",
+    "n_strata": "Use this many quantiles of strata.",
+    "cuts": "Thresholds between strata.",
+    "pre_pt": "Impose parallel trends before adoption too.",
+    "prior": "{kind: hierarchical} borrows strength across cohorts and strata.",
+    "window": "The first and last event time to plot, as [-5, 10].",
+    "backdate": "Test the method by moving adoption this many periods earlier.",
+    "read": f"The file's {', '.join(READ_OPTIONS)}, if it is misread.",
+}
+
+
+def write_project(folder: Path, file: Path, options: Mapping[str, Any]) -> None:
+    """Start a study of ``file``, which is copied in. Nothing in the folder is replaced."""
+    pins, local = requirements()
+    study = pick(options, *HELP) | (
+        {"read": read} if (read := pick(options, *READ_OPTIONS)) else {}
+    )
+    check_file(file, read, None, variants_of(study, options["seed"]))
+    inside = file.parent.resolve().is_relative_to(folder.resolve())
+    home = file.parent.resolve().relative_to(folder.resolve()) if inside else Path()
+    data = {(home / path.name).as_posix(): path for path in _with_labels(file)}
+    texts = {name: (PROJECT / name).read_text(encoding="utf-8") for name in COPIED}
+    texts["requirements.txt"] = "".join(f"{line}\n" for line in pins)
+    texts["config.yaml"] = _filled(
+        "config.yaml.j2",
+        seed=options["seed"],
+        file=_yaml(next(iter(data))),
+        given=[(key, _yaml(value), _as_keys(HELP[key])) for key, value in study.items()],
+        others=[(key, _as_keys(HELP[key])) for key in HELP if key not in study],
+        leave_out=options.get("leave_out"),
+    )
+    texts["README.md"] = _filled(
+        "README.md.j2",
+        outcomes=listed(study["outcome"]),
+        file=next(iter(data)),
+        data={name: sha256(path) for name, path in data.items()},
+        version=metadata.version("stratadid"),
+        python=platform.python_version(),
+        system=f"{platform.system()} {platform.machine()}",
+        local=local,
+    )
+    copies = {name: path for name, path in data.items() if not _same(path, folder / name)}
+    for path in (folder / name for name in (*texts, *copies)):
+        if os.path.lexists(path) or any(map(Path.is_file, path.parents)):
+            raise PanelError(f"Something is already in the place of {path}. Choose a new folder.")
+    for name, path in copies.items():
+        with atomic(folder / name) as scratch:
+            shutil.copyfile(path, scratch)
+    for name, text in texts.items():
+        write_text(folder / name, text)
+
+
+def requirements() -> tuple[list[str], bool]:
+    """Pin what is installed, and say whether stratadid itself came from a path on this machine.
+
+    It is pinned by its origin if it has one, since its name alone may mean another package.
+    """
+    try:
+        pins = sorted({*_pins("stratadid", {"workflow", *_extras_installed()}, set())})
+    except metadata.PackageNotFoundError as error:
+        raise PanelError(
+            f"A study needs {error.name}. Install stratadid again with its workflow extra, as in "
+            "pip install '.[workflow]' in its clone."
+        ) from None
+    own = metadata.distribution("stratadid")
+    if not (origin := json.loads(own.read_text("direct_url.json") or "{}")):
+        return [f"stratadid=={own.version}", *pins], False
+    url, git = origin["url"], origin.get("vcs_info")
+    pinned = f"{git['vcs']}+{url}@{git['commit_id']}" if git else url
+    return [f"stratadid @ {pinned}", *pins], url.startswith("file:")
+
+
+def _extras_installed() -> set[str]:
+    return {"sas"} if list(metadata.distributions(name="pyreadstat")) else set()
+
+
+def _pins(name: str, extras: set[str], seen: set[Requirement]) -> Iterator[str]:
+    for wanted in map(Requirement, metadata.requires(name) or ()):
+        applies = (not wanted.marker or wanted.marker.evaluate({"extra": x}) for x in ("", *extras))
+        if wanted not in seen and any(applies):
+            seen.add(wanted)
+            yield f"{canonicalize_name(wanted.name)}=={metadata.version(wanted.name)}"
+            yield from _pins(wanted.name, wanted.extras, seen)
+
+
+def _with_labels(file: Path) -> list[Path]:
+    """SAS keeps value labels in a catalogue beside the data."""
+    catalogues = (file.with_suffix(".sas7bcat"), file.with_name("formats.sas7bcat"))
+    sas = file.suffix.lower() in (".sas7bdat", ".xpt")
+    return [file, *(path for path in catalogues if sas and path.is_file())]
+
+
+def _same(one: Path, other: Path) -> bool:
+    return other.is_file() and sha256(one) == sha256(other)
+
+
+def _filled(template: str, **values: Any) -> str:
+    source = (PROJECT / template).read_text(encoding="utf-8")
+    return jinja2.Template(source, trim_blocks=True, keep_trailing_newline=True).render(**values)
+
+
+def _yaml(value: Any) -> str:
+    import yaml  # of the workflow extra, which `requirements` has found
+
+    text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10_000)
+    return text.strip()[1:-1]
+
+
+def _as_keys(help: str) -> str:
+    return re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), help)

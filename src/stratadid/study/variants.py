@@ -1,0 +1,135 @@
+"""The fits that a study's config asks for. Snakemake plans with this, so it imports little."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from stratadid.errors import PanelError
+from stratadid.model.catalogue import DEFAULT, models
+from stratadid.options import MODEL_OPTIONS
+
+Options = dict[str, Any]
+
+OUTCOMES = "outcomes"  # the folder of the fits' folders
+WHOLE_STUDY = ("file", "output", "read", "variants", "leave_out")  # which no variant can change
+GRID = ("n_strata", "pre_pt")  # each value in a list of these is a fit
+FULL_FOLDER = ("bounds", "backdate")  # these show only in a full folder
+# Names that serve as paths on every system, once their spaces are hyphens.
+PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)(?=.{,60}$)[a-z0-9_]+( [a-z0-9_]+)*")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One fit of a study: an outcome, under the study's options and a variant's changes."""
+
+    name: str
+    options: Options  # with one outcome, and one value of each of GRID
+    main: bool
+    full: bool  # whether it gets the whole folder of tables and figures
+
+    @property
+    def outcome(self) -> str:
+        """The outcome's column."""
+        return self.options["outcome"]
+
+    @property
+    def place(self) -> str:
+        """Its folder, below that of all outcomes."""
+        return f"{slug(self.outcome)}/{slug(self.name)}"
+
+
+def has_variants(study: Mapping[str, Any]) -> bool:
+    """Tell such a study from one that is a grid of G and prePT for one outcome."""
+    return isinstance(study["outcome"], list) or bool(study.keys() & {"variants", "leave_out"})
+
+
+def variants_of(study: Mapping[str, Any], seed: int) -> list[Variant]:
+    """List a study's fits, in the order of its variants and then of its outcomes."""
+    shared = {key: value for key, value in study.items() if key not in WHOLE_STUDY}
+    found: dict[str, Variant] = {}
+    for position, (title, changes) in enumerate(study.get("variants", {"main": {}}).items()):
+        changes = changes or {}
+        options = without_nulls(merged({"seed": seed} | shared, changes) | pick(changes, "prior"))
+        if "outcome" not in options:
+            raise PanelError(f"Variant {title!r} has no outcome.")
+        for step, (suffix, choice) in enumerate(_grid(options)):
+            main = position == step == 0
+            full = main or bool(pick(without_nulls(changes), *FULL_FOLDER))
+            kept = {key: options[key] for key in options if full or key not in FULL_FOLDER}
+            for outcome in listed(options["outcome"]):
+                own = kept | choice | {"outcome": outcome}
+                variant = Variant(title + suffix, own, main, full)
+                if found.setdefault(variant.place, variant) is not variant:
+                    raise PanelError(f"Two variants are called {variant.name!r}. Rename one.")
+    return list(found.values())
+
+
+def _grid(options: Options) -> Iterator[tuple[str, Options]]:
+    """Yield each combination of G and prePT, and the words that tell it from the others."""
+    lists = {key: listed(value) for key, value in pick(options, *GRID).items()}
+    for values in product(*lists.values()):
+        choice = dict(zip(lists, map(int, values), strict=True))
+        yield "".join(f", {key} {choice[key]}" for key in lists if len(lists[key]) > 1), choice
+
+
+def without_nulls(options: Options) -> Options:
+    """Drop the options that a variant sets to null. Sort the rest, so that no job is rerun."""
+    return {
+        key: without_nulls(value) if isinstance(value, dict) else value
+        for key, value in sorted(options.items())
+        if value is not None
+    }
+
+
+def models_to_backdate(model: str) -> list[str]:
+    """Name a study's own model, and the posterior that the others are checked against."""
+    return sorted({model, *(name for name, other in models().items() if other.mean_based)})
+
+
+def slug(name: str) -> str:
+    """Turn any text into a file name that no other text has, whatever the file system."""
+    if PLAIN.fullmatch(name):
+        return name.replace(" ", "-")
+    words = "-".join(re.findall(r"[a-z0-9_]+", name.lower()))[:40] or "x"
+    return f"{words}--{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def spelt(value: Any) -> str:
+    """Write options as a config does."""
+    if isinstance(value, dict):
+        inner = {
+            k: f"{{{spelt(v)}}}" if isinstance(v, dict) else spelt(v) for k, v in value.items()
+        }
+        return ", ".join(f"{key}: {text}" for key, text in inner.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(spelt, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def merged(base: Any, changes: Any) -> Any:
+    """Merge mappings, and let any other value replace the last, as Snakemake does."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
+
+
+def pick(section: Mapping[str, Any], *keys: str) -> Options:
+    """Keep the keys that a step uses, so that editing any other does not rerun it."""
+    return {key: section[key] for key in keys if key in section}
+
+
+def listed(value: Any) -> list[Any]:
+    """Return the values of a key that takes one or a list."""
+    return value if isinstance(value, list) else [value]
+
+
+def model_settings(section: Mapping[str, Any]) -> Options:
+    """Pick what specifies a model. Only the chosen kind of prior does, and not the others."""
+    prior = section.get("prior", {})
+    kind = prior.get("kind", models()[section.get("model", DEFAULT)].priors[0])
+    chosen = {"kind": kind, kind: prior.get(kind, {})}
+    return pick(section, "model", "sampler", *MODEL_OPTIONS, "seed") | {"prior": chosen}

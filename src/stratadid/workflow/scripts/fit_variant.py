@@ -1,0 +1,12 @@
+"""Fit one outcome under one variant."""
+
+from stratadid.study.fitting import write_variant
+from stratadid.study.variants import OUTCOMES
+from stratadid.workflow.job import begin
+from stratadid.workflow.study import packed
+
+begin(snakemake)
+settings, names = snakemake.params, snakemake.wildcards
+with packed(snakemake.output.folder, f"{OUTCOMES}/{names.outcome}/{names.variant}") as folder:
+    finding = write_variant(folder, snakemake.input.columns, settings.options, settings.full)
+finding.save(snakemake.output.finding)

@@ -1,0 +1,8 @@
+"""Fit the main variant without one cluster or cohort."""
+
+from stratadid.study.fitting import fit_without
+from stratadid.workflow.job import begin
+
+begin(snakemake)
+finding = fit_without(snakemake.input.columns, snakemake.params.options, snakemake.wildcards.group)
+finding.save(snakemake.output[0])

@@ -1,0 +1,144 @@
+"""One study made by `stratadid init`, with several outcomes and variants, shared by the tests."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import stratadid as sd
+from checkout import ROOT, Project
+from stratadid.files import write_text
+from stratadid.study.variants import slug
+
+COLUMNS = {"unit": "clinic", "time": "year", "first_treated": "adopted", "cluster": "county"}
+ODD = "=50% <b>{of}</b> $x_1$ & ../é"
+SECOND = "Wait, in {days}"
+VARIANTS = {
+    "main": {},
+    ODD: {"where": {"setting": "rural", "year": {"min": 2015}}, "cluster": None},
+    "gap": {"strata": "setting", "difference": ["rural", "urban"], "event_window": [-2, 1]},
+    "nobody": {"where": {"setting": ["Rural"]}},
+}
+ESTIMATE = ["mean", "sd", "lower", "upper", "units", "cohorts"]
+
+
+class Started(Project):
+    """The folder has its own Snakefile and config."""
+
+    def command(self, *arguments):
+        return [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
+
+    def change(self, **keys):
+        config = yaml.safe_load((path := self.path / "config.yaml").read_text())
+        config["study"] |= keys
+        path.write_text(yaml.safe_dump(config, sort_keys=False))
+
+
+@pytest.fixture(scope="module")
+def data():
+    panel = pd.read_csv(ROOT / "examples/clinics.csv").query("2014 <= year <= 2019")
+    return panel.assign(county=panel["clinic"] // 4, **{SECOND: np.exp(panel["log_wait"])})
+
+
+@pytest.fixture(scope="module")
+def studied(tmp_path_factory, data):
+    """Tests must not change it."""
+    project = Started(tmp_path_factory.mktemp("paper") / "copy")
+    data.to_csv(file := project.path.with_name("clinics.csv"), index=False)
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in COLUMNS.items()]
+    program = [sys.executable, "-c", "from stratadid.cli.main import main; main()"]
+    subprocess.run([*program, "init", project.path, file, "--outcome=log_wait", *flags], check=True)
+    project.change(outcome=["log_wait", SECOND], variants=VARIANTS, leave_out="cohort")
+    project.printed = project.run()
+    return project
+
+
+@pytest.fixture
+def again(studied, tmp_path):
+    """A copy to change, as deep in the tree, so that the library's relative path is the same."""
+    return studied.copy(tmp_path)
+
+
+def test_the_table_has_what_the_library_gives_for_every_variant(studied, data):
+    table = pd.read_csv(studied.results / "specifications.csv")
+    assert list(table)[:7] == ["outcome", "variant", "stratum", "mean", "sd", "lower", "upper"]
+    assert list(table["variant"].unique()) == ["main", f"'{ODD}", "gap", "nobody"]
+    for outcome in ("log_wait", SECOND):
+        options = COLUMNS | {"outcome": outcome, "model": "sandwich"}
+        rural = data.query("setting == 'rural' and year >= 2015")
+        gap = sd.fit(data, **options, strata="setting").difference("rural", "urban")
+        expected = [
+            sd.fit(data, **options).aggregate(),
+            sd.fit(rural, **options | {"cluster": None}).aggregate(),
+            gap.aggregate(window=(-2, 1)),
+        ]
+        found = table[table["outcome"] == outcome]
+        np.testing.assert_allclose(found[ESTIMATE][:3], pd.concat(expected)[ESTIMATE])
+        assert found["reason"].notna().tolist() == [False, False, False, True]
+
+
+def test_each_treated_cohort_is_left_out_in_turn(studied, data):
+    table = pd.read_csv(studied.results / "leave_out.csv").query("outcome == 'log_wait'")
+    options = COLUMNS | {"outcome": "log_wait", "model": "sandwich"}
+    assert sorted(table["left_out"]) == [2016, 2018]
+    for row in table.itertuples():
+        whole, rest = (sd.fit(x, **options) for x in (data, data[data["adopted"] != row.left_out]))
+        mean, centre = (fit.aggregate()["mean"].item() for fit in (rest, whole))
+        assert (row.mean, row.change) == pytest.approx((mean, mean - centre))
+    most = table.loc[table["change"].abs().idxmax(), "left_out"]
+    assert f"cohort {most} moves it most" in (studied.results / "summary.txt").read_text()
+
+
+def test_the_page_leads_to_every_fit_and_names_stay_text(studied):
+    page = (studied.results / "report.html").read_text()
+    links = [link.partition('"')[0] for link in page.split('<a href="')[1:]]
+    assert all((studied.results / link).is_file() for link in links if link[0] != "#")
+    assert f"outcomes/{slug(SECOND)}/{slug(ODD)}/event.csv" in links
+    assert "&lt;b&gt;{of}" in page and "<b>{of}" not in page and "Did you mean" in page
+    assert r"=50\% \textless{}b" in (studied.results / "specifications.tex").read_text()
+    folder = studied.results / "outcomes/log_wait"
+    assert {"report.html", "adoption.pdf", "outcomes.pdf", "balance.tex", "fit.parquet"} <= {
+        path.name for path in (folder / "main").iterdir()
+    }
+    assert {path.suffix for path in (folder / "gap").iterdir()} == {".csv"}
+
+
+def test_a_finished_study_verifies_and_can_be_a_module(studied, tmp_path):
+    assert "Nothing to be done" in studied.run()
+    assert "match the manifest" in studied.run("verify")
+    module = 'module paper:\n  snakefile: "{}"\n  prefix: "{}"\nuse rule * from paper as did_*\n'
+    write_text(tmp_path / "Snakefile", module.format(studied.path / "Snakefile", "mine"))
+    write_text(tmp_path / "mine/clinics.csv", (studied.path / "clinics.csv").read_text())
+    assert "did_fit_variant" in Started(tmp_path).run(
+        "mine/results/work/leave_out/log_wait.json", "mine/results/work/variants/log_wait/gap.json"
+    )
+
+
+def test_a_new_variant_runs_alone_and_one_that_leaves_takes_only_its_own_files(again):
+    write_text(again.results / "outcomes/log_wait/gap/mine.txt", "mine")
+    new = {"outcome": "log_wait", "covariates": ["C(setting)"]}
+    again.change(variants={"main": {}, "new": new, ODD: VARIANTS[ODD]})
+    assert again.planned() == {"fit_variant": 1, "report_study": 1, "manifest": 1, "report_grid": 1}
+    again.run()
+    assert [path.name for path in again.results.glob("outcomes/*/gap/*")] == ["mine.txt"]
+    assert (again.results / "outcomes/log_wait/new/att.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("variant", "message"),
+    [
+        ({"weights": "log_staf"}, "variant 'new': There is no column 'log_staf'"),
+        ({"wieghts": "log_staff"}, "variants.new.wieghts. Did you mean 'weights'"),
+        ({"control": "last_cohort"}, "new/att.csv would be overwritten"),
+    ],
+)
+def test_a_slip_or_a_file_in_the_way_is_refused_before_any_job(again, variant, message):
+    if "control" in variant:
+        write_text(again.results / "outcomes/log_wait/new/att.csv", "mine")
+    again.change(variants=VARIANTS | {"new": variant})
+    before = again.files()
+    printed = again.run(fails=True)
+    assert message in printed and "Traceback" not in printed and again.files() == before
