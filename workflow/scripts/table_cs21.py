@@ -1,7 +1,7 @@
 """Write Table S5."""
 
 from stratadid import records
-from stratadid.analysis.baseline import SplitEstimator
+from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.panel.container import Panel
 from stratadid.replication.exhibits.frames import callaway_santanna
 from stratadid.replication.exhibits.paper_tables import write_paper_table

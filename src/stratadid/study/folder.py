@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from stratadid.analysis.baseline import baseline_for
+from stratadid.analysis.callaway_santanna import split_estimator_for
 from stratadid.analysis.estimation import Estimation
 from stratadid.effects.trends.sensitivity import BOUNDS
 from stratadid.model.specification import Specification
@@ -20,10 +20,10 @@ def write_full(
     folder: Path, data: Observations, fit: Estimation, options: Mapping[str, Any]
 ) -> str:
     """Write a fit's tables, figures and page, and return its summary."""
-    baseline = None if "difference" in options else baseline_for(data, fit.specification)
+    beside = None if "difference" in options else split_estimator_for(data, fit.specification)
     shown = options.get("window"), as_key, options.get("bounds", BOUNDS)
     scope, description = scope_of(options), describe(data)
-    return write_fit(folder, fit, baseline, *shown, scope=scope, description=description)
+    return write_fit(folder, fit, beside, *shown, scope=scope, description=description)
 
 
 def write_backdated(folder: Path, data: Observations, spec: Specification, periods: int) -> str:

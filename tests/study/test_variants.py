@@ -1,0 +1,91 @@
+import re
+
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from checkout import ROOT
+from stratadid.cli.main import cli
+from stratadid.errors import PanelError
+from stratadid.study.finding import Finding
+from stratadid.study.report import write_report
+from stratadid.study.variants import slug, variants_of
+from stratadid.workflow.configuration import resolved
+
+STUDY = {"file": "a.csv", "output": "out", "outcome": "y", "unit": "id", "time": "year"}
+FLAGS = ["--outcome=log_wait", "--unit=clinic", "--time=year", "--first-treated=adopted"]
+
+
+def planned(variants, **keys):
+    study = resolved({"study": STUDY | keys | {"variants": yaml.safe_load(variants)}})["study"]
+    return {variant.name: variant for variant in variants_of(study, 1)}
+
+
+def test_variants_keep_their_order_and_merge_with_the_study():
+    text = "{z: , 2010: {cluster: null, where: {day: {min: 2010-01-01}}}, a: {pre_pt: [0, 1]}}"
+    found = planned(text, cluster="state", where={"sex": 1})
+    assert list(found) == ["z", "2010", "a, pre_pt 0", "a, pre_pt 1"]
+    assert [variant.main for variant in found.values()] == [True, False, False, False]
+    assert found["2010"].options["where"] == {"day": {"min": "2010-01-01"}, "sex": 1}
+    assert "cluster" not in found["2010"].options and "pre_pt" not in found["z"].options
+
+
+@pytest.mark.parametrize(
+    ("variants", "keys", "message"),
+    [
+        ("{a: {file: b.csv}}", {}, "variants.a.file. It is set once"),
+        ("{a: {anticipation: -1}}", {}, "variants.a.anticipation"),
+        ("{a: {where: {x: {mni: 1}}}}", {}, "Did you mean 'min'"),
+        ("{no: {}}", {}, "in quotes"),
+        ("{a: {unit: null}}", {}, "variant 'a'.*unit"),
+        ("{a: {balanced: true}}", {}, "variant 'a'.*event_window"),
+        ("{a: {}}", {"leave_out": "cluster"}, "needs a `cluster`"),
+    ],
+)
+def test_a_bad_variant_is_refused_by_name(variants, keys, message):
+    with pytest.raises(PanelError, match=message):
+        planned(variants, **keys)
+
+
+def test_different_names_have_different_safe_paths():
+    names = ["a b", "a-b", "a  b", "A b", "..", "/", "", "con", "é", "e\u0301", "x" * 300, "a\n"]
+    slugs = [slug(name) for name in names]
+    assert len({text.casefold() for text in slugs}) == len(names) and "con" not in slugs
+    assert all(re.fullmatch(r"[a-z0-9_][a-z0-9_-]{0,59}", text) for text in slugs)
+
+
+def test_the_report_stands_without_its_main_variant_but_not_without_any(tmp_path):
+    row = {"stratum": "1", "mean": 1.0, "sd": 0.5, "lower": 0.1, "upper": 1.9, "units": 7}
+    fitted, refused = Finding([row], [row | {"event_time": 0}]), Finding(reason="No controls.")
+    main, other = planned("{main: , other: }").values()
+    with pytest.raises(PanelError, match="No controls"):
+        write_report(tmp_path, [(main, refused), (other, refused)], {}, None)
+    summary = write_report(tmp_path, [(main, refused), (other, fitted)], {"y": {}}, "cohort")
+    assert "other, the effect is 1.00" in summary and "No controls." in summary
+    assert "No controls." in (tmp_path / "specifications.tex").read_text()
+
+
+def init(folder, *more):
+    arguments = ["init", str(folder), str(ROOT / "examples/clinics.csv"), *FLAGS, *more]
+    return CliRunner().invoke(cli, arguments, catch_exceptions=False)
+
+
+def test_init_writes_a_valid_config_and_pins_what_the_lock_file_does(tmp_path):
+    init(tmp_path, "--covariates=C(setting)", "--event-window=-2,1", "--separator=,")
+    study = resolved(yaml.safe_load((tmp_path / "config.yaml").read_text()))["study"]
+    assert study["model"] == "sandwich" and study["read"] == {"separator": ","}
+    assert (study["covariates"], study["event_window"]) == (["C(setting)"], [-2, 1])
+    assert (tmp_path / study["file"]).read_bytes() == (ROOT / "examples/clinics.csv").read_bytes()
+    own, *pins = (tmp_path / "requirements.txt").read_text().splitlines()
+    locked = {line.split()[0] for line in (ROOT / "requirements.lock").read_text().splitlines()}
+    assert own.startswith("stratadid") and set(pins) <= locked
+    assert {"numba", "snakemake-executor-plugin-slurm"} <= {pin.split("==")[0] for pin in pins}
+
+
+def test_init_writes_nothing_if_a_column_is_misspelt_or_a_file_is_in_the_way(tmp_path):
+    (tmp_path / "README.md").write_text("mine")
+    with pytest.raises(PanelError, match="Did you mean 'setting'"):
+        init(tmp_path, "--strata=seting")
+    with pytest.raises(PanelError, match=r"README\.md"):
+        init(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
