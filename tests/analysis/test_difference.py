@@ -65,6 +65,16 @@ def test_a_pre_trend_of_its_own_gets_a_warning():
     assert [note.kind for note in difference.notes if note.warn].count("pre_trend") == 1
 
 
+def test_later_cohorts_as_controls_leave_a_shared_trend_in_and_get_a_warning():
+    frame = long_frame([[50, 50], [50, 50], [10, 200]], [2, 5], 6)
+    frame["y"] += (frame["first"] == 2006) * (frame["t"] - 2001)  # in both strata, with no effect
+    for control, biased in (("never", False), ("not_yet_treated", True)):
+        difference = fitted(frame, control=control).difference(1, 2)
+        overall = difference.aggregate().iloc[0]
+        assert (abs(overall["mean"]) > 3 * overall["sd"]) == biased
+        assert ("unequal_comparisons" in {note.kind for note in difference.notes}) == biased
+
+
 def test_a_cohort_in_one_stratum_alone_is_left_out():
     difference = fitted(FRAME.query("g == 1 or first != 2006")).difference(1, 2)
     overall = difference.aggregate().iloc[0]

@@ -13,6 +13,7 @@ from stratadid.errors import PanelError
 from stratadid.model.design import Design
 from stratadid.model.posterior import Run
 from stratadid.model.specification import Specification
+from stratadid.notes import Note, Option
 from stratadid.wording import Label, listing
 
 # Notes that judge the strata's own effects, and say nothing of their difference.
@@ -53,9 +54,24 @@ def difference_of(fit: Estimation, a: Label, b: Label) -> Estimation:
         array = np.zeros((*shrunk.atts.shape[:2], *old.layout.shape))
         array[:, :, *old.entries()] = shrunk.atts
         shrunk = replace(shrunk, atts=less(array)[:, :, *design.entries()])
-    notes = [note for note in fit.notes if note.kind not in OUTDATED]
+    notes = [note for note in fit.notes if note.kind not in OUTDATED] + _doubts(fit)
     notes += pre_trend_notes(effects_of(posterior, fit.specification.sampling.draws))
     return replace(fit, posterior=posterior, notes=tuple(notes), sandwich=None, shrunk=shrunk)
+
+
+def _doubts(fit: Estimation) -> list[Note]:
+    """Warn if the strata were compared in different ways, so that a shared trend may not cancel."""
+    pooled = fit.setting and fit.setting.not_yet_treated and len(fit.design.layout.starts) > 1
+    causes = [
+        (pooled, "its own mix of later cohorts as controls", Option("control", "never")),
+        (fit.specification.pre_pt, "its own weights on earlier periods", Option("pre_pt", False)),
+    ]
+    text = "Each stratum has {}, so a trend that the two share need not cancel in their difference."
+    return [
+        Note("unequal_comparisons", text.format(cause), True, (), "Fit with {}.", (option,))
+        for applies, cause, option in causes
+        if applies
+    ]
 
 
 def _joined(design: Design, pair: list[int]) -> Design:

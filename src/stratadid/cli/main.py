@@ -40,7 +40,7 @@ def cli() -> None:
 @cli.command(epilog=EXAMPLE.format("fit", "--n-strata 2 --out my-results"))
 @options.panel
 @options.n_strata
-@click.option("--pre-pt", is_flag=True, help="Impose parallel trends before adoption too.")
+@click.option("--pre-pt/--no-pre-pt", help="Take trends to be parallel before adoption too.")
 @options.model
 @options.declared(MODEL_OPTIONS)
 @click.option("--hierarchical", is_flag=True, help="Borrow strength across cohorts and strata.")
