@@ -9,10 +9,12 @@ from matplotlib.colors import to_rgb
 
 import stratadid as sd
 from stratadid.analysis.panels import panel_for
+from stratadid.api.results import estimation_of
 from stratadid.report.description import describe
 from stratadid.report.exhibits import adoption_plot, outcomes_plot
 from stratadid.report.figures import BENCHMARK, looks
 from stratadid.report.folder import write_fit
+from stratadid.report.history import history_plot
 from synthetic import COUNTY, PLAIN, long_frame
 
 NASTY = {1: r"_a% & #$x^$ \b{<i>}", 2: "=SUM(A1)", 3: "[*]"}
@@ -168,3 +170,19 @@ def test_the_exhibits_show_every_cohorts_adoption_and_pool_the_means_of_many():
     lines = outcomes_plot(data).axes[0].lines
     assert len(lines) == 6
     np.testing.assert_allclose(lines[1].get_ydata(), pooled)
+
+
+def test_the_weights_and_the_counterfactual_paths_give_the_effects():
+    frame = long_frame([[40], [9], [12]], [4, 6], 8)
+    fit = sd.fit(frame, **PLAIN, model="sandwich", pre_pt=True)
+    paths, weights = (history_plot(estimation_of(fit), x) for x in ("counterfactual", "weights"))
+    means = frame.pivot_table("y", "t", "first")
+    for k, (cohort, atts) in enumerate(fit.att().groupby("cohort")["mean"]):
+        observed, predicted = (line.get_ydata() for line in paths.axes[k].lines[:2])
+        np.testing.assert_allclose(observed, means[cohort])
+        np.testing.assert_allclose((observed - predicted)[-len(atts) :], atts)
+        heights = np.nan_to_num([bar.get_height() for bar in weights.axes[k].patches])
+        gaps = means[cohort] - means[0]
+        assert gaps.loc[cohort:].mean() - heights @ gaps == pytest.approx(atts.mean())
+    with pytest.raises(sd.PanelError, match="pre_pt=True"):
+        history_plot(estimation_of(sd.fit(frame, **PLAIN, model="sandwich")), "weights")

@@ -93,3 +93,13 @@ def test_sensitivity_is_only_a_file_when_the_intervals_cover_zero(tmp_path):
     assert not pd.read_csv(tmp_path / "sensitivity.csv")["breakdown"].any()
     assert "Breakdown" not in text + page
     assert "R-hat" not in page + (tmp_path / "diagnostics.tex").read_text()
+
+
+@pytest.mark.parametrize(("spread", "shown"), [(0, False), (6, True)])
+def test_the_populations_interval_is_shown_only_when_it_is_much_wider(spread, shown):
+    frame = long_frame([[60], [30], [30]], [2, 3], 5)
+    frame["y"] += spread * ((frame["first"] == 2003) & (frame["t"] >= 2003))
+    fit = sd.fit(frame, **PLAIN, model="sandwich")
+    told = numbers(summarise_fit(estimation_of(fit)).finding)[4:]
+    ends = fit.aggregate(population=True).loc[0, ["lower", "upper"]].tolist()
+    assert told == pytest.approx(ends * shown, abs=0.01)

@@ -53,7 +53,8 @@ def scope_facts(scope: Scope) -> Facts:
 def model_facts(fit: Estimation) -> Facts:
     """Describe the model, its options and its prior."""
     spec, name = fit.specification, fit.specification.model
-    name += ", with parallel trends imposed before adoption" * spec.pre_pt
+    name += ", with parallel trends imposed before adoption" * fit.flat.traits.zero_pre_trends
+    name += ", predicting from all earlier periods" * fit.flat.traits.whole_history
     setting = setting_facts(fit.setting, fit.design.layout, spec.adjustment)
     return [("Model", name), *setting, ("Prior", _prior(fit))]
 

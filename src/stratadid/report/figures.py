@@ -105,9 +105,11 @@ def looks(series: int) -> list[tuple[str, str]]:
 
 
 class Panels:
-    """Titled axes that share a vertical scale: those of a new figure, or the user's."""
+    """Titled axes: the user's, or those of a new figure, which may ``share`` a vertical scale."""
 
-    def __init__(self, titles: Sequence[str], columns: int = 1, ax: Target = None) -> None:
+    def __init__(
+        self, titles: Sequence[str], columns: int = 1, ax: Target = None, *, share: bool = True
+    ) -> None:
         self.own, self.columns = ax is None, 2 if (len(titles), columns) == (4, 3) else columns
         self.columns = min(self.columns, len(titles))
         if ax is None:
@@ -118,9 +120,9 @@ class Panels:
             grid = self.figure.add_gridspec(rows, self.columns)
             self.axes: list[Axes] = []
             for k in range(len(titles)):
-                first = self.axes[0] if k else None
+                first = self.axes[0] if k and share else None
                 self.axes.append(self.figure.add_subplot(grid[k], sharey=first))
-                if k % self.columns:
+                if k % self.columns and share:
                     self.axes[k].tick_params(labelleft=False)
         else:
             self.axes = list(np.ravel(np.array(ax, dtype=object)))
@@ -131,7 +133,7 @@ class Panels:
                 )
             self.figure = cast(Figure, self.axes[0].figure.figure)  # a subfigure's is its parent
         for axes, title in zip(self.axes, titles, strict=True):
-            axes.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 2.5, 5, 10]))
             if title:
                 axes.set_title(title, parse_math=False)
 

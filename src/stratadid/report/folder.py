@@ -25,6 +25,7 @@ from stratadid.report.description import Description
 from stratadid.report.exhibits import adoption_plot, balance_table, outcomes_plot
 from stratadid.report.facts import BASELINE_FACTS, Facts, model_facts
 from stratadid.report.figures import data_uri, save_figure
+from stratadid.report.history import history_frame, history_plot, weights_table
 from stratadid.report.plots import MOST_SERIES, effects_plot
 from stratadid.report.rendering import render
 from stratadid.report.sensitivity import sensitivity_plot
@@ -84,7 +85,10 @@ def write_fit(
     """
     page, layout = _Page(folder, window, scope), fit.design.layout
     _add_effects(page, fit.effects, model_facts(fit))
-    checks, notes = ([], ()) if fit.flat.traits.zero_pre_trends else _add_trends(page, fit, bounds)
+    imposed = fit.flat.traits.zero_pre_trends or fit.flat.traits.whole_history
+    checks, notes = ([], ()) if imposed else _add_trends(page, fit, bounds)
+    if fit.posterior.history:
+        _add_history(page, fit)
     summary = summarise_fit(fit, notes, scope=scope, spell=spell)
     _add_rest(page, summary, description)
     if baseline is not None:
@@ -159,6 +163,15 @@ def _add_rest(page: _Page, summary: Summary, data: Description | None) -> None:
         page.figure("outcomes", "Mean outcomes by cohort", outcomes_plot(data), "data")
         write_csv(data.outcomes(), page.folder / "outcomes.csv")
         page.table(balance_table(data), "data")
+
+
+def _add_history(page: _Page, fit: Estimation) -> None:
+    paths = history_frame(fit).drop(columns="weight")
+    write_csv(paths, page.folder / "counterfactual.csv")
+    caption = "Each cohort's outcomes, and those predicted without treatment"
+    page.figure("counterfactual", caption, history_plot(fit, "counterfactual"), "checks")
+    page.table(table := weights_table(fit), "more")
+    page.figure("weights", f"{table.caption}. {table.note}", history_plot(fit, "weights"), "checks")
 
 
 def _add_trends(

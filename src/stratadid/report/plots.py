@@ -143,9 +143,9 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
         if mixed:
             _draw_mix(axes, part[part["series"] == part["series"].iloc[-1]], panels.columns)
     key += " The least precise run off the axis." * cut
-    key += (
-        f"\nGrey steps: the number of cohorts, and by height of {noun(layout)}s, behind each."
-        * mixed
+    key += mixed * (
+        "\nEach grey block is one mix of cohorts: it counts them, and its height shows their "
+        f"{noun(layout)}s."
     )
     return panels.finish("Periods since adoption", f"Effect on {layout.outcome}", key)
 

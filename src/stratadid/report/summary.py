@@ -21,7 +21,6 @@ from stratadid.report.facts import (
     averaged_over,
     design_facts,
     fit_facts,
-    noun,
     ranking_facts,
 )
 from stratadid.report.rendering import render
@@ -161,7 +160,9 @@ def _finding(effects: Effects, overall: pd.DataFrame, scope: Scope, average: str
         _worded(overall[-1:]),
     )
     posterior = isinstance(effects, PosteriorEffects)
-    whom = f"the {count(int(row['units']), f'treated {noun(layout)}')} in the data"
+    whom = f"the {count(int(row['units']), 'treated unit')} in the data"
+    if layout.cross_sections:
+        whom = f"the treated cohorts in the data ({int(row['units']):,} rows, before and after)"
     whom = "the population behind " * (scope.population or not posterior) + whom
     average = "weighted " * (effects.design.weights is not None) + average
     zero = "includes" if row["lower"] <= 0 <= row["upper"] else "excludes"

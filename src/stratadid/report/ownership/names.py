@@ -19,9 +19,9 @@ _EFFECTS = (
 FIT = (
     *_EFFECTS,
     *_each("diagnostics callaway_santanna sandwich variation drift sensitivity", "csv tex"),
-    *_each("sensitivity_first", "csv tex"),
-    *_each("overlay drift sensitivity", "pdf png"),
-    "drift_att.csv",
+    *_each("sensitivity_first weights", "csv tex"),
+    *_each("overlay drift sensitivity weights counterfactual", "pdf png"),
+    *_each("drift_att counterfactual", "csv"),
 )
 RANKING = (*_EFFECTS, *_each("models", "csv tex"), "att_by_model.csv")
 PLACEBO = (*_ANY, *_each("placebo backdate", "csv tex"), "backdate_att.csv")
