@@ -10,6 +10,7 @@ from measure import cpu_seconds, report  # isort: skip
 import resource
 import sys
 import warnings
+from functools import partial
 
 import diff_diff
 import numpy as np
@@ -19,7 +20,7 @@ import stratadid as sd
 
 COVARIATES = ["age", "income", "female"]
 COLUMNS = {"outcome": "y", "time": "year", "first_treated": "first", "cross_sections": True}
-COMPARED = 200_000  # rows
+COMPARED = 1_000_000  # rows
 
 
 def survey(rows: int) -> pd.DataFrame:
@@ -47,9 +48,9 @@ def posterior(data: pd.DataFrame) -> float:
     return float(fit.aggregate("overall")["mean"].item())
 
 
-def peer(data: pd.DataFrame) -> float:
+def peer(data: pd.DataFrame, cluster: str | None = None) -> float:
     """Return diff-diff's overall effect, by the same estimator."""
-    estimator = diff_diff.CallawaySantAnna(base_period="universal", panel=False)
+    estimator = diff_diff.CallawaySantAnna(base_period="universal", panel=False, cluster=cluster)
     return float(estimator.fit(data, "y", "id", "year", "first", COVARIATES).overall_att)
 
 
@@ -57,15 +58,17 @@ def main(largest: int) -> None:
     """Print each figure."""
     warnings.simplefilter("ignore")
     data = survey(COMPARED).assign(id=range(COMPARED))
-    print(f"Overall effect: {frequentist(data):.6f}; diff-diff's: {peer(data):.6f}")
-    theirs, estimators = cpu_seconds(lambda: peer(data), 1), (frequentist, posterior)
-    for ours in estimators:
-        ratio = theirs / cpu_seconds(lambda ours=ours: ours(data))
+    few = data.head(20_000)
+    print(f"Overall effect: {frequentist(few):.9f}; diff-diff's: {peer(few):.9f}")
+    estimators = {frequentist: None, posterior: "state"}
+    for ours, cluster in estimators.items():
+        theirs = cpu_seconds(partial(peer, data, cluster), 2)
+        ratio = theirs / cpu_seconds(partial(ours, data), 2)
         report(f"{ours.__name__}: times as fast as diff-diff at {COMPARED:,} rows", ratio, least=3)
     large = survey(largest)
     small = large.head(largest // 10)
     for ours in estimators:
-        less, more = (cpu_seconds(lambda o=ours, x=x: o(x), 1) for x in (small, large))
+        less, more = (cpu_seconds(partial(ours, x), 1) for x in (small, large))
         print(f"{ours.__name__}: {more:.1f} CPU seconds at {largest:,} rows")
         report(f"{ours.__name__}: time for ten times the rows", more / less, most=15)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024  # Linux counts kilobytes

@@ -101,7 +101,7 @@ class Observations:
 
     def select(self, keep: Bools | Ints) -> Self:
         """Return the chosen units under the same layout, even if that empties a cohort."""
-        arrays = {k: v[keep] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {k: v[keep] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         stratifier = self.stratifier
         stratifier = stratifier and replace(stratifier, values=stratifier.values[keep])
         return replace(self, stratifier=stratifier, **arrays)
@@ -142,7 +142,7 @@ class Panel(Observations):
 
 @dataclass(frozen=True)
 class CrossSections(Observations):
-    """Different people in each period, in the order of the data's rows.
+    """Different people in each period, in order of period and cohort.
 
     ``outcomes`` is (n,), with no NaN. ``units`` holds each row's position in the user's table.
     """

@@ -40,7 +40,7 @@ def drop_unmatched(data: Data) -> Data:
             units = units[~apart[units].any(axis=1)]
     if not apart.any():
         return data
-    kept = ~apart.any(axis=1)
+    kept = apart.sum(axis=1) == 0
     columns = {layout.covariates[k].partition(" = ")[0] for k in np.flatnonzero(apart.any(axis=0))}
     labels = data.units[~kept].tolist()
     noun, names = "treated unit", list(map(show, labels))

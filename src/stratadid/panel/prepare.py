@@ -120,13 +120,15 @@ def _panel(candidates: Candidates, columns: Columns) -> Panel:
 def _cross_sections(
     candidates: Candidates, period: Ints, groups: Groups | None, columns: Columns
 ) -> CrossSections:
-    """Choose the rows. They keep their order, since sorting millions would take longest of all."""
+    """Choose the rows, and put those of a period and cohort together, in linear time."""
     sample = choose_rows(candidates, period, columns.control)
     rows, name = np.flatnonzero(sample.kept), candidates.outcome_name
+    place = (period * (len(sample.periods) + 1) + sample.start).astype(np.uint16)
+    rows = rows[np.argsort(place[rows], kind="stable")]
     outcomes, last = candidates.outcomes[rows, 0], sample.last[rows]
     check_finite(name, outcomes, lambda at: candidates.grid.name(rows[at[0]]))
     check_outcome_varies(name, outcomes[None])
-    _checked_numbers(candidates, rows)
+    _checked_numbers(candidates, np.flatnonzero(sample.kept))
     cluster = None
     if candidates.cluster:
         cluster = _by_outcomes(candidates.cluster.values[rows], outcomes)

@@ -267,7 +267,7 @@ def _drop_incomplete(
             text = "a cohort that is seen in only one period"
         reasons = [Reason("missing_outcome", observed < 2, text)]
     else:
-        absent = ~candidates.grid.present[:, periods].all(axis=1)
+        absent = candidates.grid.present[:, periods].sum(axis=1) < len(periods)
         reasons = [
             Reason("missing_rows", absent, "missing rows"),
             Reason("missing_outcome", observed < len(periods), f"missing {outcome}"),

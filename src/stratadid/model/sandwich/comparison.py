@@ -199,7 +199,7 @@ def _control_mean(side: Side, target: Floats, basis: Floats, logit: _Propensity 
     if logit is None:
         return _Mean(beta, inverse @ target @ weighted, inverse @ target)
     odds = np.exp(logit.gamma @ side.x)
-    scale = 1 / (side.w @ odds)
+    scale = 1 / float(side.w @ odds)
     odds *= scale
     reweighted = weighted @ odds  # the sum of o x
     linear = inverse @ (target - reweighted)

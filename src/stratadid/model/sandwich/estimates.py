@@ -95,19 +95,23 @@ class Estimates:
         ``factors`` (S + 1, S, G, T) multiplies the influence of each cohort's units on each ATT.
         """
         panel, (cohorts, strata, periods) = self.panel, self.atts.shape
+        width = cohorts * periods * (1 if panel.cluster is None else strata)
+        stride, count = max(VALUES_AT_ONCE // width, 16), self.block.max() + 1
+        if isinstance(panel, CrossSections) and panel.cluster is not None and count <= stride:
+            rows = np.arange(len(self.block))  # which need no sorting, however many they are
+            yield Piece(np.arange(count), *self._sum_influence(rows, self.block, factors))
+            return
         # Blocks that enter the same ATTs are kept together.
-        home = np.zeros(self.block.max() + 1, dtype=np.int64)
+        home = np.zeros(count, dtype=np.int64)
         home[self.block] = self._places() * (cohorts + 1) + panel.cohort
         units = blocks = np.argsort(home.astype(np.min_scalar_type(home.max())), kind="stable")
-        position = np.arange(len(blocks))
+        position = np.arange(count)
         if panel.cluster is not None:
             position = np.argsort(blocks)[self.block]
-            units = np.argsort(position.astype(np.min_scalar_type(len(blocks))), kind="stable")
+            units = np.argsort(position, kind="stable")
             position = position[units]
-        width = cohorts * periods * (1 if panel.cluster is None else strata)
-        stride = max(VALUES_AT_ONCE // width, 16)
-        edges = np.append(np.arange(0, len(blocks), stride), len(blocks))
-        if panel.cluster is None and isinstance(panel, CrossSections):  # few ATTs share a period
+        edges = np.append(np.arange(0, count, stride), count)
+        if isinstance(panel, CrossSections) and panel.cluster is None:  # few ATTs share a period
             edges = np.union1d(edges, np.bincount(home // (cohorts + 1)).cumsum())
         for start, stop in pairwise(edges):
             span = slice(*np.searchsorted(position, [start, stop]))
@@ -124,7 +128,7 @@ class Estimates:
         self, units: Ints, rows: Ints, factors: Floats | None
     ) -> tuple[Ints, Floats]:
         """Return the columns that these units enter, and their influence summed within ``rows``."""
-        panel, count = self.panel, rows[-1] + 1
+        panel, count = self.panel, rows.max() + 1
         columns, values = [np.zeros(0, dtype=np.int64)], [np.zeros((count, 0))]
         index, stratum = np.arange(self.atts.size).reshape(self.atts.shape), panel.stratum[units]
         for g in pd.unique(stratum):
@@ -135,7 +139,7 @@ class Estimates:
                 total = np.zeros((count, len(periods)))
                 for i, part in parts:
                     if factors is not None:
-                        part *= factors[:, s, g, periods][cohort[i]]
+                        part *= factors[:, s, g, periods].take(cohort[i], axis=0)
                     if panel.cluster is None:
                         total[their_rows[i]] = part
                     else:
@@ -185,4 +189,6 @@ def regressors(panel: Observations) -> Floats:
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of ``values`` within each of ``count`` groups."""
     size = len(groups)
+    if values.shape[1:] == (1,):  # a sparse matrix would take longer to build than to use
+        return np.bincount(groups, values[:, 0], count).astype(np.float64)[:, None]
     return sparse.csc_array((np.ones(size), groups, np.arange(size + 1)), (count, size)) @ values

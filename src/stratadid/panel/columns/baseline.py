@@ -221,7 +221,7 @@ def _first_period(
         # A row with neither this value nor an outcome counts as absent.
         real = ~blank | ~np.isnan(outcomes)
         values = wide[np.arange(len(wide)), real.argmax(axis=1)]
-        gaps = (blank & real).any(axis=1)
+        gaps = np.count_nonzero(blank & real, axis=1) > 0
     else:
         values, gaps = wide[:, 0].copy(), np.zeros(len(wide), dtype=np.bool_)
     varies = ((wide != values[:, None]) & ~blank).any(axis=1) & ~np.isnan(values)
