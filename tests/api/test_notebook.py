@@ -111,6 +111,17 @@ def test_the_covariance_of_an_event_study_gives_the_sd_of_its_mean(results, name
     assert_allclose(np.diag(result.vcov()), result.att()["sd"] ** 2)
 
 
+def test_a_fit_on_the_whole_history_shows_its_weights_and_counterfactuals(results, mpdta):
+    fit = sd.fit(mpdta, **COUNTY, model="sandwich", pre_pt=True)
+    history = fit.history()
+    assert_allclose(history.groupby("cohort")["weight"].sum(), 1)
+    treated = history.query("period >= cohort")
+    assert_allclose(treated["observed"] - treated["counterfactual"], fit.att()["mean"])
+    assert all(fit.plot_history(kind).axes[0].has_data() for kind in ("counterfactual", "weights"))
+    with pytest.raises(sd.PanelError, match="pre_pt=True"):
+        results["sandwich"].history()
+
+
 def test_an_aggregates_draws_are_those_behind_its_table(results):
     fit, scope = results["sandwich"], {"window": (-2, 1), "balanced": True}
     ends = np.quantile(fit.aggregate_draws("event", **scope), [0.025, 0.975], axis=0)

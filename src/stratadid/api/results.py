@@ -15,7 +15,7 @@ from stratadid.api.shown import Drawn, ScopeOptions
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.shrinkage.variation import variation
 from stratadid.effects.trends.sensitivity import BOUNDS, sensitivity
-from stratadid.errors import PanelError, Unavailable
+from stratadid.errors import PanelError, Unavailable, check_choice
 from stratadid.files import PathLike
 from stratadid.model.posterior import Evidence
 from stratadid.report.facts import model_facts
@@ -128,6 +128,24 @@ class Fit(Analysed):
         difference = Analysed(difference_of(self._estimation, a, b))
         warn_of(note for note in difference.notes if note not in self.notes)
         return difference
+
+    def history(self) -> pd.DataFrame:
+        """Show how a sandwich fit with ``pre_pt=True`` predicted each cell from its past.
+
+        Returns:
+            The columns cohort, period, stratum, observed (the mean outcome), counterfactual, and
+            weight: that of an earlier period, averaged over the periods of treatment.
+        """
+        from stratadid.report.history import history_frame  # Matplotlib is slow to import
+
+        return history_frame(self._estimation).reset_index(drop=True)
+
+    def plot_history(self, kind: str = "counterfactual", *, ax: "Target" = None) -> "Figure":
+        """Plot `history`: each cell's path against its "counterfactual", or its "weights"."""
+        from stratadid.report.history import history_plot
+
+        check_choice("kind", kind, ("counterfactual", "weights"))
+        return history_plot(self._estimation, kind, ax=ax)
 
     @property
     def log_marginal_likelihood(self) -> float:
