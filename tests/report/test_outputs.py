@@ -30,8 +30,10 @@ def close_figures():
 def nasty_folder(tmp_path_factory):
     frame = long_frame([[9, 9, 9], [4, 4, 4]], [2], 4)
     frame = frame.assign(g=frame["g"].map(NASTY)).rename(columns={"y": r"$\y_1$ <b>"})
-    fit = sd.fit(frame, **(PLAIN | {"outcome": r"$\y_1$ <b>"}), strata="g")
-    write_fit(folder := tmp_path_factory.mktemp("nasty"), fit._estimation, fit._estimation.effects)
+    columns = PLAIN | {"outcome": r"$\y_1$ <b>", "strata": "g", "covariates": ["=w <i>"]}
+    frame = frame.rename(columns={"w": "=w <i>"})
+    fit, data = estimation_of(sd.fit(frame, **columns)), describe(panel_for(None, frame, columns))
+    write_fit(folder := tmp_path_factory.mktemp("nasty"), fit, fit.effects, description=data)
     return folder
 
 
@@ -43,6 +45,7 @@ def test_labels_stay_text_in_pages_spreadsheets_and_latex(nasty_folder):
         "'=SUM(A1)",
         NASTY[3],
     }
+    assert pd.read_csv(nasty_folder / "balance.csv")["variable"][1] == "'=w <i>"
     assert r"\_a\% \& \#\$x\textasciicircum{}\$ \textbackslash{}b\{\textless{}i" in latex
 
 

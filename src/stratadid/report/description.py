@@ -4,9 +4,11 @@ A `Description` is small, and `records` stores it, so the exhibits need no acces
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stratadid.arrays import Floats, Ints
 from stratadid.panel.container import CrossSections, Layout, Observations, Panel
@@ -119,5 +121,5 @@ def _pool(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Fl
     return mean, (shares * (variances + (means - mean) ** 2)).sum(axis=(0, 1))
 
 
-def _ratio(above: Floats, below: Floats, otherwise: float = 0.0) -> Floats:
+def _ratio(above: NDArray[Any], below: NDArray[Any], otherwise: float = 0.0) -> Floats:
     return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)

@@ -50,7 +50,7 @@ def effects_table(
 ) -> Table:
     """Lay out `effects_frame`, with a note that says what it is ``about``."""
     frame, design = effects_frame(effects, kind, level, scope), effects.design
-    about = [*(about or []), *([] if kind == "att" else scope_facts(scope.at(kind)))]
+    about = [*(about or []), *([] if kind == "att" else scope_facts(scope.at(kind), kind))]
     note = table_note(design, level, about)
     if "lost_atts" in frame and frame["lost_atts"].any():
         note += " Missing counts the effects by cohort and period that the data cannot give."

@@ -64,9 +64,10 @@ def outcomes_plot(data: Description, *, ax: Target = None) -> Figure:
         seen = t[masses.any(axis=0)]
         means = np.average(data.means[group, :, 0][:, seen], axis=0, weights=masses[:, seen])
         treated = np.flatnonzero(seen >= starts[group[0]]).tolist()
-        marks = {"marker": marker if treated else "", "markevery": treated}
         size = 4.5 if len(t) <= 40 else 2.5
-        lines += axes.plot(seen, means, color=colour, linewidth=1.1, markersize=size, **marks)
+        lines += axes.plot(
+            seen, means, "-" + marker * bool(treated), c=colour, lw=1.1, ms=size, markevery=treated
+        )
     panels.name_ticks(axes, [label(period) for period in layout.periods])
     panels.legend(lines, [" to ".join(names[s] for s in np.unique(g[[0, -1]])) for g in groups])
     key = "Markers: periods of treatment."
@@ -81,9 +82,10 @@ def balance_table(data: Description) -> Table:
     """Lay out `Description.balance`, each variable with the decimals that its own scale needs."""
     note = (
         f"{'Weighted means' if data.weighted else 'Means'} of each cohort and of its controls in "
-        "its base period, the last before it can respond, pooled by cohort size. The normalised "
-        "difference is in standard deviations, and beyond 0.25 is commonly read as imbalance. The "
-        "estimates need parallel trends, not equal levels, but unlike groups may trend apart."
+        "its base period, the last before it can respond, pooled by cohort size. Covariates have "
+        "the values that the fit uses. The normalised difference is in standard deviations, and "
+        "beyond 0.25 is commonly read as imbalance. The estimates need parallel trends, not equal "
+        "levels, but unlike groups may trend apart."
     )
     frame = data.balance()
     table = frame_table("balance", "Balance before adoption", frame, note)

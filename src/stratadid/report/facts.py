@@ -35,18 +35,19 @@ def noun(layout: Layout) -> str:
     return "row" if layout.cross_sections else "unit"
 
 
-def averaged_over(scope: Scope) -> str:
+def averaged_over(scope: Scope, kind: str = "overall") -> str:
     """Say which periods and cohorts an aggregate covers, and how it weights them."""
-    text = (
-        "event times {} to {}".format(*scope.window) if scope.window else "all periods of treatment"
-    )
-    text += ", in the cohorts seen throughout" * scope.balanced
+    text = "all periods of treatment"
+    if scope.window:
+        first, last = scope.window
+        text = f"event times {first if kind == 'event' else max(first, 0)} to {last}"
+        text += f", in the cohorts seen throughout {first} to {last}" * scope.balanced
     return text + (f", {OVER[scope.over]}" if scope.over else "")
 
 
-def scope_facts(scope: Scope) -> Facts:
+def scope_facts(scope: Scope, kind: str = "overall") -> Facts:
     """Describe what differs from the default scope."""
-    facts = [("Over", averaged_over(scope))] * bool(scope.window or scope.over)
+    facts = [("Over", averaged_over(scope, kind))] * bool(scope.window or scope.over)
     return facts + [("Intervals", "for the population, not only these data")] * scope.population
 
 

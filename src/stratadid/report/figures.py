@@ -131,7 +131,7 @@ class Panels:
                     f"This plot has {count(len(titles), 'panel')}, so ax= takes that many "
                     f"Matplotlib axes, as from plt.subplots({len(titles)})."
                 )
-            self.figure = cast(Figure, self.axes[0].figure.figure)  # a subfigure's is its parent
+            self.figure = self.axes[0].figure.figure  # a subfigure's is its parent
         for axes, title in zip(self.axes, titles, strict=True):
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 2.5, 5, 10]))
             if title:

@@ -35,6 +35,7 @@ from stratadid.report.trends import drift_table, sensitivity_table
 from stratadid.scope import EVERYTHING, Scope
 
 MOST_PANELS = 60  # past this, the plot by cohort is left out
+FOLDED = 9  # cohorts, past which the page folds that plot away
 LONG = 5  # periods of treatment, from which the overall effect's bounds are too wide to lead with
 SECTIONS = ("event", "checks", "effects", "data", "more")  # of the page
 
@@ -149,7 +150,7 @@ def _add_effects(page: _Page, effects: Effects, about: Facts) -> None:
         curve = curve_plot(own, scope=page.scope)
         page.figure("strata", f"The effect against {layout.stratifier}", curve, "effects")
     if cohorts * (1 if strata <= MOST_SERIES else strata) <= MOST_PANELS:
-        section = "effects" if cohorts > 1 else None
+        section = None if cohorts == 1 else "effects" if cohorts <= FOLDED else "more"
         page.figure("cohorts", "Effects in each cohort", effects_plot(own, "cohort"), section)
 
 

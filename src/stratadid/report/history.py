@@ -31,7 +31,7 @@ def history_frame(fit: Estimation) -> pd.DataFrame:
     later = design.estimable & treated_periods(layout)
     weights = np.einsum("sgt,sgtu->sgu", later, history.weights)
     s, g, t = design.entries(pre_periods=True)
-    s, g, t = (x[later.any(axis=2)[s, g]] for x in (s, g, t))
+    s, g, t = (x[later[s, g].any(axis=1)] for x in (s, g, t))
     columns = {
         "cohort": [layout.cohorts[k] for k in s],
         "period": [layout.periods[k] for k in t],

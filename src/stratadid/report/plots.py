@@ -169,7 +169,7 @@ def _limits(points: pd.DataFrame) -> tuple[float, float, bool]:
 
 def _mark_beyond(axes: Axes, points: pd.DataFrame, low: float, high: float) -> None:
     """Point to each mean that lies off the axis."""
-    for off, end, marker in ((points["mean"] < low, low, 11), (points["mean"] > high, high, 10)):
+    for off, end, marker in ((points["mean"] < low, low, "v"), (points["mean"] > high, high, "^")):
         if off.any():
             x = points.loc[off, "x"].unique()
             axes.scatter(x, np.full(len(x), end), 14, "0.4", marker=marker, zorder=6, clip_on=False)

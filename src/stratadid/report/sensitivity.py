@@ -21,10 +21,7 @@ AXES = {
     "cohort": "Cohort",
     "calendar": "Period",
 }
-MEANING = (
-    "The bound caps each later change in the gap to the controls, as a multiple of the largest "
-    "earlier one."
-)
+MEANING = "Each later change in the gap is at most the bound times the largest earlier one."
 CROWDED = 12  # rows in a panel one third of the figure wide
 
 
@@ -65,7 +62,7 @@ def sensitivity_plot(
     key = f"{100 * level:g}% intervals. {MEANING}"
     if kind == "overall":
         marked = frame["breakdown"].between(0, bounds[-1], inclusive="right").any()
-        key += " Dashed: the breakdown, where they reach zero." * bool(marked)
+        key += "\nDashed: the breakdown, where they reach zero." * bool(marked)
     else:
         bars = [bar[0] for bar in panels.axes[0].containers[::-1][: len(bounds)]]
         panels.legend(bars, [f"Bound {bound:g}" for bound in bounds])

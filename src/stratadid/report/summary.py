@@ -200,6 +200,8 @@ def _event_study(effects: Effects, scope: Scope) -> Table:
     caption = "Event study: the effect by periods since adoption"
     caption += ", strata pooled" * (frame["stratum"].nunique() > 1)
     frame = frame[frame["stratum"] == frame["stratum"].iloc[-1]].drop(columns="stratum")
+    if not frame.loc[frame["event_time"] < 0, "sd"].any():  # zero by construction
+        frame = frame[frame["event_time"] >= 0]
     near = frame[frame["event_time"].between(-BEFORE, AFTER)]
     if len(frame) > MOST_ROWS and len(near):
         caption += f" (part of {frame['event_time'].min()} to {frame['event_time'].max()})"
@@ -220,9 +222,9 @@ def _pre_trends(effects: Effects, scope: Scope) -> str:
     reading = "A small value signals that trends were not parallel."
     if check.tail_probability > TOO_GOOD:
         reading = "So high a value points to intervals that are too wide, not to parallel trends."
-    tested = "the one effect" if check.dimension == 1 else f"all {check.dimension:,} effects"
+    tested = count(check.dimension, "cohort-by-period effect") + " before adoption"
     return (
-        f"Test of zero for {tested} before adoption{' in the window' * bool(scope.history)}: tail "
+        f"Joint test of zero for the {tested}{' in the window' * bool(scope.history)}: tail "
         f"probability {check.tail_probability:.3f}. {reading}"
     )
 
