@@ -78,7 +78,9 @@ def test_the_unit_is_the_default_cluster_and_lets_treated_work(survey):
 def test_the_order_of_rows_and_the_labels_do_not_number_the_clusters(survey):
     other = survey.sample(frac=1, random_state=0).assign(state=lambda rows: -rows["state"])
     ours, theirs = (panel_for(None, rows, ROLES | {"unit": "state"}) for rows in (survey, other))
-    assert_array_equal(theirs.cluster, ours.cluster[np.argsort(ours.units)][other.index[theirs.units]])
+    assert_array_equal(
+        theirs.cluster, ours.cluster[np.argsort(ours.units)][other.index[theirs.units]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,7 +99,9 @@ def test_unusable_rows_are_dropped_and_counted(survey, column, value, kind):
     found = estimate(spoilt, **options)
     assert_allclose(table(found), table(estimate(survey[7:], **options)))
     assert "7 rows" in note(found, kind).text
-    assert_array_equal(sorted(panel_for(None, spoilt, ROLES | options).units), range(7, len(survey)))
+    assert_array_equal(
+        sorted(panel_for(None, spoilt, ROLES | options).units), range(7, len(survey))
+    )
 
 
 def test_a_category_that_one_periods_controls_lack_leaves_the_cohort_in_every_period(survey):

@@ -101,7 +101,9 @@ class Observations:
 
     def select(self, keep: Bools | Ints) -> Self:
         """Return the chosen units under the same layout, even if that empties a cohort."""
-        arrays: dict[str, Any] = {k: v[keep] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            k: v[keep] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         stratifier = self.stratifier
         stratifier = stratifier and replace(stratifier, values=stratifier.values[keep])
         return replace(self, stratifier=stratifier, **arrays)
