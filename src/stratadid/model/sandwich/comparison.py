@@ -13,6 +13,7 @@ the change since the base period. In cross-sections it is the outcome, in each o
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from stratadid.arrays import Bools, Floats
 FLAT = 1e-12  # a variance, in a direction of covariates that have variance 1 in the whole panel
 CERTAIN = 1e-6  # a unit whose chance of being a control is below this has no counterpart
 NEWTON_STEPS = 100
+IN_CACHE = 16_384  # units whose intermediate values stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -264,47 +266,56 @@ def _propensity(sides: Sequence[Side], basis: Floats, start: Floats | None) -> _
     Controls unlike any treated unit send gamma to infinity and their own odds to zero, which does
     no harm. Treated units unlike any control leave nothing to compare with.
     """
-    count = sum(len(side.w) for side in sides[::2])
     total, others = (sum(side.moments.total for side in sides[role::2]) for role in range(2))
     basis, ordered = basis / basis[0, 0], [*sides[::2], *sides[1::2]]
-    x = basis.T @ np.hstack([side.x for side in ordered])
-    w = np.concatenate([side.w for side in ordered]) / total
-    target, ridge = x[:, :count] @ w[:count], 1e-14 * np.eye(len(x))
-    theta = np.zeros(len(x))
+    edges = np.cumsum([0, *(len(side.w) for side in ordered)])
+    x, count = np.empty((basis.shape[1], edges[-1])), edges[len(sides) // 2]
+    for side, span in zip(ordered, pairwise(edges), strict=True):
+        np.matmul(basis.T, side.x, out=x[:, slice(*span)])
+    w = np.concatenate([side.w for side in ordered])
+    target, theta = x[:, :count] @ w[:count], np.zeros(len(x))
     if start is not None and np.abs(start).max() < 10:
         theta[1:] = start[1:] @ basis[1:, 1:] / np.square(basis[1:, 1:]).sum(axis=0)
+    theta[0] = np.log(total / others) - theta @ target / total / 2  # right if x is normal
     index = theta @ x
-    odds = _odds(index)
-    theta[0] = -np.log(w[count:] @ odds[count:])  # the odds sum to the treated
-    index += theta[0]
-    odds *= np.exp(theta[0])
 
     def misfit(index: Floats) -> float:
-        return float(w @ np.logaddexp(0, index) - w[:count] @ index[:count])
+        return float(w @ np.logaddexp(0, index) - w[:count] @ index[:count]) / total
 
     for _ in range(NEWTON_STEPS):
-        chance = 1 / (1 + odds)  # of being a control
-        mass = w * odds * chance
-        inverse = np.linalg.inv((x * (mass * chance)) @ x.T + ridge)
-        score = target - x @ mass
-        step = inverse @ score
+        expected, hessian = _logit_sums(x, w, index)
+        inverse = np.linalg.inv(hessian + 1e-14 * total * np.eye(len(x)))
+        step = inverse @ (target - expected)
         move = step @ x
-        reach = max(move.max(), -move.min())
-        settled = reach < 1e-5 or score @ step < 1e-14  # the error left is the step's square
+        reach, gain = max(move.max(), -move.min()), (target - expected) @ step / total
+        settled = reach < 1e-5 or gain < 1e-14  # the error left is the step's square
         # A step that moves no log odds by more than 1 cannot overshoot.
         while reach > 1 and misfit(index + move) > misfit(index) + 1e-13:
             step, move, reach = step / 2, move / 2, reach / 2
         theta += step
+        index += move
         if settled:
             break
-        index += move
-        odds = _odds(index)
     unbounded = not settled or np.abs(move[:count]).max() > 1e-3
-    certain = chance < CERTAIN * min(1, others / total)
-    if (unbounded and certain.any()) or certain[count:].any():  # or a control has all the weight
+    top = _odds(np.array([index[:count].max(), index[count:].max()]))
+    certain = 1 / (1 + top) < CERTAIN * min(1, others / total)
+    if (unbounded and certain[0]) or certain[1]:  # or a control has all the weight
         slopes = np.abs(basis @ theta)[1:]
         raise Incomparable("separation", slopes > slopes.max() / 4)
-    return _Propensity(basis @ theta, basis @ inverse @ basis.T / total, float(odds.max()))
+    return _Propensity(basis @ theta, basis @ inverse @ basis.T, float(top.max()))
+
+
+def _logit_sums(x: Floats, w: Floats, index: Floats) -> tuple[Floats, Floats]:
+    """Return the sums of w p x and of w p (1 - p) x x', with p the propensity score."""
+    first, second = np.zeros(len(x)), np.zeros((len(x), len(x)))
+    for start in range(0, len(w), IN_CACHE):
+        span = slice(start, start + IN_CACHE)
+        odds = _odds(index[span])
+        chance = 1 / (1 + odds)  # of being a control
+        mass = w[span] * odds * chance
+        first += x[:, span] @ mass
+        second += (x[:, span] * (mass * chance)) @ x[:, span].T
+    return first, second
 
 
 def _odds(index: Floats) -> Floats:

@@ -142,10 +142,12 @@ class CrossSectionPairings:
         """Yield the (S, T) ``wanted`` comparisons among ``units``, which members call ``names``."""
         data, cohorts = self._data, self._cohorts
         key = data.period[units] * cohorts + _ranks(data, units)
-        order = np.argsort(key.astype(np.uint16), kind="stable")  # a radix sort, in linear time
         sizes = np.bincount(key, minlength=cohorts * wanted.shape[1])
-        edges, rows, names = np.append(0, sizes.cumsum()), units[order], names[order]
-        y, x, w = data.outcomes[rows, None], self._x.take(rows, axis=1), self._w[rows]
+        edges, y, x, w = np.append(0, sizes.cumsum()), data.outcomes[:, None], self._x, self._w
+        if len(units) < len(w) or (np.diff(units) < 0).any() or (np.diff(key) < 0).any():
+            order = np.argsort(key.astype(np.uint16), kind="stable")  # a radix sort, in linear time
+            units, names = units[order], names[order]
+            y, x, w = y[units], x.take(units, axis=1), w[units]
 
         @functools.cache
         def side_of(start: int, stop: int) -> Side:
@@ -162,7 +164,7 @@ class CrossSectionPairings:
             ]
             members, sides = [names[i] for i in spans], [side_of(i.start, i.stop) for i in spans]
             if data.last_period is not None:
-                seen = [data.last_period[rows[i]] >= max(t, base) for i in spans]
+                seen = [data.last_period[units[i]] >= max(t, base) for i in spans]
                 sides = [side.where(keep) for side, keep in zip(sides, seen, strict=True)]
                 members = [part[keep] for part, keep in zip(members, seen, strict=True)]
             has_controls = bool(sizes.reshape(-1, cohorts)[:, first:].any())
