@@ -141,7 +141,7 @@ class Panels:
         """Name the positions 0, 1, ... of the horizontal axis, or as many as fit."""
         low, high = axes.get_xlim()
         shown = range(max(math.ceil(low), 0), min(math.floor(high) + 1, len(names)))
-        room = max(1, CHARACTERS // self.columns // (max(map(len, names)) + 3))
+        room = max(1, CHARACTERS // self.columns // (max(map(len, names)) + 2))
         ticks = shown[:: math.ceil(len(shown) / room)]
         axes.set_xticks(ticks, [names[tick] for tick in ticks], parse_math=False)
 

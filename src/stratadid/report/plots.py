@@ -22,7 +22,7 @@ from stratadid.scope import EVERYTHING, Scope
 POOLED, UNSTRATIFIED = "All strata", "No strata (G = 1)"
 CROWDED = 45  # intervals in a panel one third of the figure wide
 MOST_SERIES = 5
-# An estimate does not set the axis if its interval is this many times the median width,
+# An estimate does not set the axis if its interval is this many times the median on its side of 0,
 WIDE = 2.5
 FEW = 0.25  # or if it lies before adoption and has less than this share of the units.
 STRIP = 0.11  # of a panel's height, for the mix of cohorts
@@ -153,7 +153,8 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
 def _limits(points: pd.DataFrame) -> tuple[float, float, bool]:
     """Return the ends of the axis, and whether they cut off the least precise estimates."""
     width, series = points["upper"] - points["lower"], [points["panel"], points["series"]]
-    typical = width.where(width > 0).groupby(series).transform("median")
+    sides = width.where(width > 0).groupby([*series, points["event_time"] < 0])
+    typical = sides.transform("quantile", interpolation="lower")
     few = points["units"] < FEW * points["units"].groupby(series).transform("max")
     solid = points[~((width > WIDE * typical) | (few & (points["event_time"] < 0)))]
     near = points.loc[points["event_time"].between(-1, 0), "mean"]
