@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import stratadid as sd
-from stratadid.analysis.baseline import baseline_for
+from stratadid.analysis.callaway_santanna import split_estimator_for
 from stratadid.analysis.panels import panel_for
 from stratadid.panel.strata import stratify
 from stratadid.report.curve import curve_plot
@@ -21,7 +21,7 @@ def close_figures():
 
 def estimate(data, strata, n_strata=None):
     panel = panel_for(None, data, ROLES | {"strata": strata})
-    return baseline_for(stratify(panel, n_strata))
+    return split_estimator_for(stratify(panel, n_strata))
 
 
 def test_each_estimator_has_its_overall_effects_at_its_own_medians(mpdta):
