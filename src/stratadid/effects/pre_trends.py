@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Floats
+from stratadid.arrays import Bools, Floats
 from stratadid.effects.estimands import in_window
+from stratadid.effects.noise import fit_noise
 from stratadid.effects.results import PosteriorEffects
-from stratadid.effects.trends.history import pre_periods
+from stratadid.effects.trends.history import lags, pre_periods
 from stratadid.errors import PanelError
+from stratadid.model.paths import ratio
 
 
 class PreTrendCheck(NamedTuple):
     """How far "no pre-trend" lies from the centre of the posterior."""
 
     tail_probability: float  # of lying further out than zero does; small values signal a pre-trend
-    distance: float  # squared Mahalanobis; for the sandwich posterior, a sum of squared z-scores
+    distance: float  # squared Mahalanobis; for the sandwich posterior, under the noise model
     dimension: int  # the number of pseudo-ATTs
 
 
@@ -35,10 +37,10 @@ def pre_trend_check(
             "There is no pre-trend to check. It needs pre_pt=False and a cohort with two periods "
             f"before adoption{'' if window is None else ', the earlier one inside window='}."
         )
+    if effects.traits.around_estimate:
+        return _by_noise_model(effects, free)
     pseudo = effects.draws.reshape(len(effects.draws), -1).compress(free.ravel(), axis=1)
     count, dimension = pseudo.shape
-    if effects.traits.around_estimate:
-        return _by_squares(pseudo)
     if count < 4 * dimension:
         raise PanelError(f"Checking {dimension} pseudo-ATTs needs draws={4 * dimension} or more.")
     halves = np.array_split(pseudo, 2)
@@ -46,18 +48,37 @@ def pre_trend_check(
     return PreTrendCheck(float(tail), float(distance), dimension)
 
 
-def _by_squares(pseudo: Floats) -> PreTrendCheck:
-    """Place zero among the draws by the sum of its squared z-scores.
+def _by_noise_model(effects: PosteriorEffects, free: Bools) -> PreTrendCheck:
+    """Place zero among the draws by two distances, and the better of them by its own draws.
 
     A posterior around an estimate has an estimated covariance. With many ATTs and few clusters,
-    the inverse of that is mostly error, and a distance that used it would reject far too often.
+    the inverse of that is mostly error. So one distance uses the noise model's, and finds a blip.
+    The other sums squared z-scores, and is quicker to find a trend or a dip in the base period.
     """
-    centre = pseudo.mean(axis=0)
-    squares = np.square(pseudo - centre)
-    precision = 1 / np.maximum(squares.mean(axis=0), np.finfo(float).eps * centre**2)
-    distance = float(centre**2 @ precision)
-    tail = float((squares @ precision >= distance).mean())
-    return PreTrendCheck(tail, distance, pseudo.shape[1])
+    known = free | ((lags(effects.design) == 0) & free.any(axis=2, keepdims=True))
+    centre = effects.draws.mean(axis=0) if effects.centre is None else effects.centre
+    errors = effects.draws[::2]  # the others mirror these
+    points = np.concatenate([centre[None], errors - centre])
+    noise = fit_noise(effects.draws, known, trust=_trust(effects, free))
+    squares = np.square(points.reshape(len(points), -1).compress(free.ravel(), axis=1))
+    variance = np.maximum(squares[1:].mean(axis=0), np.finfo(float).eps * squares[0])
+    distances = np.array([noise.distances(points, known), squares @ ratio(1.0, variance)])
+    further = [len(points) - np.searchsorted(np.sort(row), row) for row in distances]
+    best = np.min(further, axis=0)
+    return PreTrendCheck(float(np.mean(best[1:] <= best[0])), distances[0, 0], int(free.sum()))
+
+
+def _trust(effects: PosteriorEffects, free: Bools) -> float:
+    """Return how far the draws' own serial correlation may be used, beyond the kernels'.
+
+    One from N blocks, trusted in full, inflates a distance by T / N. That is kept to a tenth of
+    the distance's coefficient of variation.
+    """
+    if effects.spread is None:
+        return 0.0
+    df = effects.spread.df[free.any(axis=2)]
+    blocks = len(df) / np.sum(1 / (df + 1)) * len(df) ** 0.5
+    return min(0.1 * blocks / free.sum(axis=2).max() / np.sqrt(free.sum() / 2), 1)
 
 
 def _place_zero(fitted: Floats, scored: Floats) -> tuple[float, float]:

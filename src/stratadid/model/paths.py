@@ -39,6 +39,15 @@ class Squares(NamedTuple):
     exposure: Floats  # (n, sources)
 
 
+class Moments(NamedTuple):
+    """Groups of paths that have one covariance each."""
+
+    seen: Bools  # (groups, T)
+    exposure: Floats  # as in `Paths`
+    counts: Floats  # (groups,)
+    products: Floats  # (groups, T, T) the sum of each path times itself
+
+
 @cache
 def kernels(periods: int) -> Floats:
     """(kernels, T, T) each of `KERNELS`. A smooth trend is a slope that takes a random walk."""
@@ -72,42 +81,58 @@ def path_root(covariance: Floats, omega_root: Floats) -> Floats:
 
 
 def fit_sizes(samples: Sequence[Paths], allowed: Bools, squares: Squares | None = None) -> Floats:
-    """Return the sizes (sources, kernels) of greatest likelihood, with 0 where not ``allowed``.
-
-    Each step multiplies a size by the ratio of what the paths show of its kernel to what they
-    should show (after Zhou, Hu, Zhou and Lange, 2019). Sizes that the data cannot tell apart keep
-    the equal shares that they start with.
-    """
+    """Return the sizes (sources, kernels) of greatest likelihood, with 0 where not ``allowed``."""
     periods, width = samples[0].values.shape[1], samples[0].exposure.shape[1:]
     shapes, most = kernels(periods), int(np.clip(ENTRIES_AT_ONCE // periods**2, 16, 200))
     by_sample = [_largest(_groups(sample), most) for sample in samples]
     groups = [group for sample in by_sample for group in sample]
     seen = np.array([group.seen for group in groups], dtype=bool).reshape(-1, periods)
-    sd = np.sqrt([group.exposure for group in groups]).reshape(-1, *width)
-    loadings = sd[..., :, None] * sd[..., None, :]
-    counts = np.reshape([len(group.rows) for group in groups], (-1, 1, 1))
+    exposure = np.reshape([group.exposure for group in groups], (-1, *width))
+    counts = np.array([float(len(group.rows)) for group in groups])
     sizes = _equal_shares(groups, shapes, allowed, squares)
     for _ in range(ROUNDS if sizes.any() else 0):
         by_source = np.tensordot(sizes, shapes, 1)
         products = [x for sample in by_sample for x in _cross_products(sample, by_source)]
-        scatter = np.reshape(products, (-1, periods, periods))
-        for _ in range(STEPS):
-            precision = _precision((loadings * np.tensordot(sizes, shapes, 1)).sum(axis=1), seen)
-            shown, expected = (
-                np.einsum("gstu,gtu->stu", loadings, x).reshape(len(sizes), -1)
-                @ shapes.reshape(len(shapes), -1).T
-                for x in (precision @ scatter @ precision, precision * counts)
-            )
-            if squares is not None:
-                weights = squares.exposure.T / (variance := squares.exposure @ sizes[:, 0])
-                shown[:, 0] += weights @ (squares.values / variance)
-                expected[:, 0] += weights.sum(axis=1)
-            sizes = sizes * np.clip(ratio(shown, expected, 1.0), 0.2, 5)
+        moments = Moments(seen, exposure, counts, np.reshape(products, (-1, periods, periods)))
+        sizes = improve(sizes, moments, squares)
     return sizes
 
 
+def improve(sizes: Floats, moments: Moments, squares: Squares | None = None) -> Floats:
+    """Raise the normal likelihood of the sizes (sources, kernels), by `STEPS` steps.
+
+    Each step multiplies a size by the ratio of what the paths show of its kernel to what they
+    should show (after Zhou, Hu, Zhou and Lange, 2019). Sizes that the data cannot tell apart keep
+    the proportions that they start with.
+    """
+    periods, sd = moments.seen.shape[1], np.sqrt(moments.exposure)
+    shapes, loadings = kernels(periods).reshape(len(KERNELS), -1), sd[..., None] * sd[..., None, :]
+    for _ in range(STEPS):
+        covariance = (loadings * (sizes @ shapes).reshape(-1, periods, periods)).sum(axis=1)
+        inverse = precision(covariance, moments.seen)
+        shown, expected = (
+            np.einsum("gstu,gtu->stu", loadings, x).reshape(len(sizes), -1) @ shapes.T
+            for x in (inverse @ moments.products @ inverse, inverse * moments.counts[:, None, None])
+        )
+        if squares is not None:
+            weights = squares.exposure.T / (variance := squares.exposure @ sizes[:, 0])
+            shown[:, 0] += weights @ (squares.values / variance)
+            expected[:, 0] += weights.sum(axis=1)
+        sizes = sizes * np.clip(ratio(shown, expected, 1.0), 0.2, 5)
+    return sizes
+
+
+def whitener(covariance: Floats, seen: Bools) -> Floats:
+    """(T - 1, T) from a path to its innovations: each value's surprise, given those seen before."""
+    first, *later = np.flatnonzero(seen)
+    rows, found = np.array(later, dtype=np.int64) - 1, np.zeros((len(seen) - 1, len(seen)))
+    inverse = np.linalg.inv(cholesky(rebased(covariance, first)[later][:, later]))
+    found[rows[:, None], later], found[rows, first] = inverse, -inverse.sum(axis=1)
+    return found
+
+
 def innovations(paths: Paths, sizes: Floats) -> Floats:
-    """(n, T - 1) each value's surprise, given the earlier ones, in SDs under W. NaN if missing."""
+    """(n, T - 1) each path's innovations under its working covariance. NaN where missing."""
     periods = paths.values.shape[1]
     found = np.full((len(paths.values), periods - 1), np.nan)
     by_source = np.tensordot(sizes, kernels(periods), 1)
@@ -207,12 +232,9 @@ def _equal_shares(
 
 
 def _whiten(group: _Group, by_source: Floats) -> Floats:
-    sd, seen = np.sqrt(group.exposure), np.flatnonzero(group.seen)
-    covariance = (sd[:, :, None] * by_source * sd[:, None, :]).sum(axis=0)
-    root = cholesky(rebased(covariance[seen][:, seen], 0)[1:, 1:])
-    found = np.full((len(group.rows), len(group.seen) - 1), np.nan)
-    found[:, seen[1:] - 1] = group.changes[:, seen[1:]] @ np.linalg.inv(root).T
-    return found
+    sd = np.sqrt(group.exposure)
+    whiten = whitener((sd[:, :, None] * by_source * sd[:, None, :]).sum(axis=0), group.seen)
+    return np.where(whiten.any(axis=1), group.changes @ whiten.T, np.nan)
 
 
 def _cross_products(groups: list[_Group], by_source: Floats) -> Iterator[Floats]:
@@ -224,7 +246,7 @@ def _cross_products(groups: list[_Group], by_source: Floats) -> Iterator[Floats]
             yield group.changes.T * weight @ group.changes
 
 
-def _precision(covariance: Floats, seen: Bools) -> Floats:
+def precision(covariance: Floats, seen: Bools) -> Floats:
     """(groups, T, T) the inverse over the periods seen, with a flat prior on the level."""
     eye, both = np.eye(seen.shape[1]), seen[:, :, None] & seen[:, None, :]
     scale = np.einsum("gtt->g", covariance)[:, None, None] / len(eye)

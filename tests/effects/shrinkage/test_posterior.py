@@ -156,6 +156,6 @@ def test_it_is_stored_whole_when_the_chains_do_not_divide_the_draws(tmp_path):
     records.save(shrunk, tmp_path / "shrunk.parquet")
     loaded = records.load(Shrunk, tmp_path / "shrunk.parquet")
     assert_array_equal(
-        loaded.merged(design, draws), shrunk.applied_to(flat_effects(design, draws, centre)).draws
+        *(each.applied_to(flat_effects(design, draws, centre)).draws for each in (loaded, shrunk))
     )
     assert {scale.draws.shape for scale in loaded.scales} == {(3, 34)}

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, stats
 
 from stratadid.effects.shrinkage import sampler
-from stratadid.effects.shrinkage.noise import Noise
+from stratadid.effects.shrinkage.factors import Factored
 from stratadid.effects.shrinkage.prior import build_prior
 from stratadid.model.design import Design
 from stratadid.panel.container import Layout
@@ -14,7 +14,7 @@ LAYOUT = Layout((1, 2, 3, 4), (1, 2), (1, 2, 3), ("a", "b", "c"), ordered=True)
 DESIGN = Design(LAYOUT, np.full((3, 3), 5), np.ones(LAYOUT.shape, dtype=bool))
 PRIOR = build_prior(DESIGN, DESIGN.entries(), reach=200)
 LENGTHS = np.diff(PRIOR.bounds)
-NOISE = Noise(
+NOISE = Factored(
     [(0.5 + c / 5) * (np.eye(n) + 1) / 2 for c, n in enumerate(LENGTHS)],
     0.5 * (DESIGN.entries()[1][:, None] == np.arange(3)),
 )

@@ -6,7 +6,8 @@ from scipy import stats
 import stratadid as sd
 from gaps import changed, normal_posterior
 from stratadid.effects.trends import drift
-from stratadid.effects.trends.drift import DriftModel, kernels, with_drift
+from stratadid.effects.trends.drift import DriftModel, with_drift
+from stratadid.model.paths import kernels
 from stratadid.seeds import Seed
 from synthetic import PLAIN, long_frame
 
@@ -33,7 +34,7 @@ def test_given_its_variances_the_posterior_is_that_of_dense_normal_algebra():
     variances = rng.uniform(size=(1, 4, 4))
     shared = (np.eye(2), np.ones((2, 2)))
     between = [np.kron(cohorts, strata) for cohorts in shared for strata in shared]
-    over_time = np.tensordot(variances[0], kernels(6), 1)
+    over_time = np.tensordot(variances[0], kernels(6)[:4], 1)
     bases = np.repeat([2, 2, 4, 4], 6)
     difference = np.eye(24) - np.eye(24)[np.arange(24) // 6 * 6 + bases]
     prior = difference @ sum(map(np.kron, between, over_time)) @ difference.T

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from stratadid.arrays import Floats, Ints
 from stratadid.effects.results import PosteriorEffects
-from stratadid.effects.shrinkage.noise import MOST_FACTORS, fit_noise, steadied
+from stratadid.effects.shrinkage.factors import MOST_FACTORS, factor, steadied
 from stratadid.effects.shrinkage.prior import MOST_BENDS, SHAPES, build_prior
 from stratadid.effects.shrinkage.sampler import Model, State, build_model, initial_state, sweep
 from stratadid.model.chains import Sampling
@@ -63,7 +63,7 @@ def shrink(
     flat /= unit
     standard = (estimates - origin) / unit
     prior = build_prior(design, entries, reach=8 * max(1, np.abs(standard).max()))
-    noise = fit_noise(flat, prior.bounds)
+    noise = factor(flat, prior.bounds)
     if effects.traits.around_estimate:
         noise = steadied(noise, entries[2], design.layout.bases[entries[0]])
     model = build_model(prior, noise, standard)
@@ -85,7 +85,7 @@ def cost(layout: Layout, spec: Specification) -> Cost:
     lengths = periods - np.array(layout.starts)
     atts, longest = strata * int(lengths.sum()), int(lengths.max())
     departures = 2 * (cohorts + strata + MOST_BENDS) if strata > 1 else 0
-    coefficients = longest + min(departures, 2 * atts) + min(MOST_FACTORS, atts)
+    coefficients = 2 + longest + min(departures, 2 * atts) + min(MOST_FACTORS, atts)
     padded = cohorts * strata * longest
     model = 2 * atts * coefficients + padded * (longest + 2 * sampling.chains + GRID_POINTS)
     values = 4 * sampling.draws * atts + (len(SHAPES) + sampling.chains) * model

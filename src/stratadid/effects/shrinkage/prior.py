@@ -1,10 +1,10 @@
 """The hierarchical prior on the ATTs, in units of their median standard error.
 
-    ATT(s, g, e) = level + shared(e) + cohort_s(e) + stratum_g(e) + own_sg(e)
+    ATT(s, g, e) = free(e) + shared(e) + cohort_s(e) + stratum_g(e) + own_sg(e)
 
-at event time e. The level is flat. The next three are sums of Gaussian terms with half-Cauchy
-scales. A cell's own path has a shape and a scale: those of all ordinary cells or, if it
-stands apart, others with heavy tails.
+at event time e. The free part has a flat prior: a level, a spike at adoption and an effect that
+fades. The next three are sums of Gaussian terms with half-Cauchy scales. A cell's own path has a
+shape and a scale: those of all ordinary cells or, if it is an outlier, others with heavy tails.
 """
 
 from typing import NamedTuple
@@ -32,6 +32,7 @@ APART = 0.5
 APART_SHAPES = np.array([0.35, 0.25, 0.25, 0.05, 0.05, 0.05])  # such a cell mostly stays apart
 APART_SCALE = 2.0  # the median of what it adds to the ordinary scale
 SHARED_SLOPE = 10.0  # times the other terms' median, as effects commonly build up
+FADE = 0.6  # the share of a fading effect that is left one period later
 LEAST_SCALE, SCALE_STEP = 1 / 32, 2**0.5  # of the grid for a cell's scale
 MOST_BENDS = 32  # coefficients for the bends of all cohorts' paths, and of all strata's
 
@@ -59,6 +60,7 @@ class Prior(NamedTuple):
 
     bounds: Ints  # (cells + 1,) where each cell's ATTs begin
     event: Ints  # (ATTs,) event times
+    free: Floats  # (ATTs, coefficients) the shapes that are never shrunk
     terms: Terms
     own: OwnPaths
 
@@ -69,7 +71,14 @@ def build_prior(design: Design, entries: Ints, reach: float) -> Prior:
     event = period - np.array(design.layout.starts)[cohort]
     changes = np.flatnonzero(np.diff(cohort) | np.diff(stratum)) + 1
     bounds = np.array([0, *changes, len(event)])
-    return Prior(bounds, event, _terms(design, cohort, stratum, event), _own_paths(event, reach))
+    terms = _terms(design, cohort, stratum, event)
+    return Prior(bounds, event, _free(event), terms, _own_paths(event, reach))
+
+
+def _free(event: Ints) -> Floats:
+    """Return a level, a spike and a fade, as far as each has two event times to rest on."""
+    shapes = np.column_stack([np.ones(len(event)), event == event.min(), FADE**event])
+    return shapes[:, : (len(np.unique(event)) + 1) // 2]
 
 
 def _terms(design: Design, cohort: Ints, stratum: Ints, event: Ints) -> Terms:

@@ -1,6 +1,6 @@
 """A Gibbs sampler for the prior's scales, with all chains in each array.
 
-The estimates are a regression on the level, the Gaussian terms and the noise's factors. What
+The estimates are a regression on the free part, the Gaussian terms and the noise's factors. What
 remains is independent across cells: a cell's own path plus its block of the noise. For each shape
 one rotation makes both diagonal, so own paths are integrated out and never part of the state.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from stratadid.arrays import Floats, Ints
-from stratadid.effects.shrinkage.noise import Noise
+from stratadid.effects.shrinkage.factors import Factored
 from stratadid.effects.shrinkage.prior import Prior
 
 
@@ -26,7 +26,7 @@ class Model(NamedTuple):
     factors: Floats  # (ATTs, factors)
     rotations: Floats  # (shapes, cells, longest, longest)
     estimates: Floats  # (shapes, ATTs) rotated
-    regressors: Floats  # (shapes, ATTs, coefficients) rotated: the level, the terms, the factors
+    regressors: Floats  # (shapes, ATTs, coefficients) rotated: the free part, terms, the factors
     precisions: Floats  # (shapes, cells, longest, scales) of the rotated remainder
     log_determinants: Floats  # (shapes, cells, scales) of those precisions
 
@@ -47,14 +47,14 @@ class Regression(NamedTuple):
     estimates: Floats  # (chains, ATTs, 1)
     precision: Floats  # (chains, ATTs, 1)
     information: Floats  # (chains, coefficients, coefficients) from the data
-    prior_sd: Floats  # (chains, coefficients, 1); zero stands for the level's flat prior
+    prior_sd: Floats  # (chains, coefficients, 1); zero stands for a flat prior
 
 
-def build_model(prior: Prior, noise: Noise, estimates: Floats) -> Model:
+def build_model(prior: Prior, noise: Factored, estimates: Floats) -> Model:
     """Rotate each cell so that its noise is white and its own path has independent parts."""
     lengths, kernels = np.diff(prior.bounds), prior.own.kernels
     cell = np.repeat(np.arange(len(lengths)), lengths)
-    columns = np.column_stack([estimates, np.ones(len(cell)), prior.terms.basis, noise.factors])
+    columns = np.column_stack([estimates, prior.free, prior.terms.basis, noise.factors])
     rotations = np.zeros((len(kernels), len(lengths), lengths.max(), lengths.max()))
     blocks, spectra = np.zeros(rotations.shape[1:]), np.zeros(rotations.shape[:3])
     rotated = np.empty((len(kernels), *columns.shape))
@@ -96,7 +96,8 @@ def regression_of(model: Model, state: State) -> Regression:
     regressors = model.regressors[rows]
     weighted = regressors * np.sqrt(precision)
     prior_sd = np.ones((len(shape), regressors.shape[2], 1))
-    prior_sd[:, 0], prior_sd[:, _terms(model), 0] = 0, state.scales[:, model.prior.terms.term]
+    prior_sd[:, : _terms(model).start] = 0
+    prior_sd[:, _terms(model), 0] = state.scales[:, model.prior.terms.term]
     estimates = model.estimates[rows][..., None]
     return Regression(shape, regressors, estimates, precision, weighted.mT @ weighted, prior_sd)
 
@@ -116,7 +117,7 @@ def draw_effects(
     """Draw the coefficients for the next steps, and a set of ATTs for each flat draw.
 
     Both use Matheron's rule: a draw of the prior, plus the posterior mean of what it leaves of the
-    estimates less a draw of the noise. In column 0 the noise is drawn from `Noise`. The ATTs take
+    estimates less a draw of the noise. In column 0 the noise is drawn from `Factored`. The ATTs take
     the flat draws for the estimates less noise. So they keep the flat posterior's tails and its
     whole covariance, and they are the flat draws where nothing is borrowed.
     """
@@ -185,7 +186,8 @@ def draw_cells(model: Model, coefficients: Floats, rng: Generator) -> tuple[Ints
 
 def _terms(model: Model) -> slice:
     """Return where the Gaussian terms lie among the coefficients."""
-    return slice(1, 1 + len(model.prior.terms.term))
+    free = model.prior.free.shape[1]
+    return slice(free, free + len(model.prior.terms.term))
 
 
 def _padded(model: Model, values: Floats) -> Floats:

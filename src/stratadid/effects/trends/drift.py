@@ -16,16 +16,17 @@ from scipy import sparse
 from scipy.special import erfinv, ndtr
 
 from stratadid.arrays import Bools, Floats, Ints
+from stratadid.effects.noise import fit_noise
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends import history, tempering
-from stratadid.effects.trends.noise import fit_noise, inverse
 from stratadid.errors import PanelError
+from stratadid.model import paths as noise_model
 from stratadid.model.design import Design
 from stratadid.notes import Note
 from stratadid.seeds import Seed
 from stratadid.wording import count
 
-KINDS = ("white noise", "random walk", "slope", "smooth trend")
+KINDS = noise_model.KERNELS[:4]  # white noise, a random walk, a slope and a smooth trend
 MOST_READINGS = 240  # the likelihood's cost is cubic in their number
 PARTICLES, FEWER_PARTICLES, MANY_READINGS = 512, 128, 64
 VALUES_AT_ONCE = 1_000_000
@@ -53,13 +54,6 @@ def with_drift(effects: PosteriorEffects, seed: Seed) -> Drifted:
     if centre is not None:
         centre = model.mean_effects(variances, centre)
     return Drifted(replace(effects, draws=draws, centre=centre), _notes(effects.design))
-
-
-def kernels(periods: int) -> Floats:
-    """(kinds, T, T) the covariance over time of each of `KINDS`, at unit scale."""
-    walk = np.tri(periods, periods - 1, -1)
-    roots = np.eye(periods), walk, walk.sum(axis=1, keepdims=True), walk @ np.tri(periods - 1)
-    return np.array([root @ root.T for root in roots])
 
 
 class DriftModel:
@@ -93,7 +87,7 @@ class DriftModel:
         self.shared = [axis for axis, size in enumerate((cohorts, strata)) if size > 1]
         self.levels = list(product((False, True)[:cohorts], (False, True)[:strata]))
         self.dimension = 1 + len(KINDS) * (1 + len(self.shared))
-        self.kernels = kernels(periods)
+        self.kernels = noise_model.kernels(periods)[: len(KINDS)]
         over_time = weights @ self.kernels @ weights.T
         same_cohort, same_stratum = (x[:, None] == x for x in np.divmod(cell, strata))
         self.basis = np.array(
@@ -105,15 +99,14 @@ class DriftModel:
 
     def _set_noise(self, cell: Ints, weights: Floats, variance: Floats) -> None:
         """Scale the fitted noise so that each reading has the variance of its own draws."""
-        flat = self.draws.reshape(len(self.draws), -1, self.shape[2])
-        noise = fit_noise(flat, self.known.reshape(flat.shape[1:]))
+        noise = fit_noise(self.draws, self.known)
         over_time = weights @ noise.time @ weights.T
         self.noise_sd = np.sqrt(variance / np.diag(over_time))
         between = noise.cells[np.ix_(cell, cell)] * np.outer(self.noise_sd, self.noise_sd)
         self.noise_covariance = between * over_time
         # Treatment may add noise of its own, which the pre-periods do not predict.
         number = np.bincount(cell, minlength=len(noise.scale)).astype(float)
-        before = np.bincount(cell, self.noise_sd, len(number)) * inverse(number)
+        before = noise_model.ratio(np.bincount(cell, self.noise_sd, len(number)), number)
         self.noise = noise._replace(scale=np.where(number > 0, before, noise.scale))
 
     def variances(self, points: Floats) -> Floats:

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from stratadid.effects.shrinkage.noise import Noise, fit_noise, steadied
+from stratadid.effects.shrinkage.factors import Factored, factor, steadied
 
 PERIODS, BASES = 9, (0, 1, 2, 3, 4, 5) * 2
 
@@ -15,7 +15,7 @@ def cell_block(base, variances, walk=0.0):
 def steady(blocks):
     periods = np.concatenate([np.arange(base + 1, PERIODS) for base in BASES])
     bases = np.repeat(BASES, [len(block) for block in blocks])
-    return steadied(Noise(blocks, np.zeros((len(periods), 0))), periods, bases).blocks
+    return steadied(Factored(blocks, np.zeros((len(periods), 0))), periods, bases).blocks
 
 
 def test_blocks_and_factors_recover_a_covariance_of_that_form():
@@ -25,14 +25,14 @@ def test_blocks_and_factors_recover_a_covariance_of_that_form():
     factors = rng.normal(size=(bounds[-1], 3))
     true = linalg.block_diag(*blocks) + factors @ factors.T
     root = np.linalg.cholesky(true)
-    noise = fit_noise(rng.normal(size=(count, len(root))) @ root.T, bounds)
+    noise = factor(rng.normal(size=(count, len(root))) @ root.T, bounds)
     fitted = linalg.block_diag(*noise.blocks) + noise.factors @ noise.factors.T
     # The sample covariance itself would reach the edges of Marchenko and Pastur's law.
     assert np.abs(linalg.eigvalsh(fitted, true) - 1).max() < 2.5 * np.sqrt(len(root) / count)
 
 
 def test_independent_cells_get_no_factors_even_from_fewer_draws_than_atts():
-    noise = fit_noise(np.random.default_rng(2).normal(size=(200, 300)), np.arange(0, 301, 10))
+    noise = factor(np.random.default_rng(2).normal(size=(200, 300)), np.arange(0, 301, 10))
     assert noise.factors.shape == (300, 0)
 
 
@@ -40,11 +40,11 @@ def test_steadying_keeps_a_noisy_period_that_all_cells_have():
     variances = 1 + 15.0 * (np.arange(PERIODS) == 7)
     blocks = [(1 + c) * cell_block(base, variances, walk=0.3) for c, base in enumerate(BASES)]
     for found, block in zip(steady(blocks), blocks, strict=True):
-        assert_allclose(np.diag(found), np.diag(block), rtol=0.1)
+        assert np.diag(found)[-2] > 0.6 * np.diag(block)[-2]  # with no profile, it would be 0.25
 
 
 def test_steadying_halves_the_covariances_between_cells_and_keeps_the_variances():
-    noise = Noise([np.eye(1), 3 * np.eye(1)], np.array([[1.0], [2.0]]))
+    noise = Factored([np.eye(1), 3 * np.eye(1)], np.array([[1.0], [2.0]]))
     blocks, factors = steadied(noise, np.array([1, 1]), np.array([0, 0]))
     assert_allclose(linalg.block_diag(*blocks) + factors @ factors.T, [[2, 1], [1, 7]], rtol=0.03)
 

@@ -11,30 +11,31 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
+from stratadid.effects.noise import fit_time, reined
+from stratadid.model.paths import rebased
 
 MOST_FACTORS = 48
 DRAWS_PER_FACTOR = 10
 LEAST_SHARE = 0.01  # of its ATTs' variances, that a cell's block has in every direction
 LEAST_VARIANCE = 1e-6  # of an ATT, over the mean of all
-FURTHEST = 4.0  # that a draw counts as lying, over the median distance
 TRUSTED = 0.5  # the share of the covariances between cells that `steadied` keeps
-ITERATIONS, PROFILE_ITERATIONS = 12, 10
+ITERATIONS = 12
 
 
-class Noise(NamedTuple):
+class Factored(NamedTuple):
     """The covariance block_diag(*blocks) + factors @ factors.T."""
 
     blocks: list[Floats]
     factors: Floats  # (ATTs, factors)
 
 
-def fit_noise(errors: Floats, bounds: Ints) -> Noise:
+def factor(errors: Floats, bounds: Ints) -> Factored:
     """Fit centred draws (draws, ATTs), in which cell c has columns bounds[c] to bounds[c + 1].
 
     This is Joreskog's (1967) factor analysis with blocks for the unique variances. Each iteration
     takes one step of a subspace iteration in place of an eigendecomposition.
     """
-    errors, (count, size) = _reined(errors), errors.shape
+    errors, (count, size) = reined(errors), errors.shape
     cells = [slice(*pair) for pair in pairwise(bounds)]
     totals = [errors[:, cell].T @ errors[:, cell] / count for cell in cells]
     variances = np.concatenate([np.diag(total) for total in totals])
@@ -61,62 +62,30 @@ def fit_noise(errors: Floats, bounds: Ints) -> Noise:
         basis = errors.T @ (scores @ vectors) / count
         common = values > chance
         factors = basis[:, common] * np.sqrt(values[common] - 1) / values[common]
-    return Noise(remainders(factors), factors)
+    return Factored(remainders(factors), factors)
 
 
-def steadied(noise: Noise, periods: Ints, bases: Ints) -> Noise:
-    """Smooth a covariance that was estimated from residuals, given each ATT's period and base.
+def steadied(factored: Factored, periods: Ints, bases: Ints) -> Factored:
+    """Put the noise model in place of each cell's block, given each ATT's period and base.
 
     With few clusters the covariances between cells are mostly chance, so they are discounted.
     A cell's own variances move with its estimates when the outcome is skewed: a period without
-    events has a low mean and a low variance. Weights from them would bias every average. So a cell
-    keeps three variances, in which the base period and the others pull in opposite directions, and
-    which periods are noisy is learned from all cells together.
+    events has a low mean and a low variance. Weights from them would bias every average.
     """
-    bounds, times, observed = np.cumsum([0, *map(len, noise.blocks)]), [], []
-    for block, (start, stop) in zip(noise.blocks, pairwise(bounds), strict=True):
-        common = noise.factors[start:stop]
-        times.append(np.append(bases[start], periods[start:stop]))
-        observed.append(np.pad(block + (1 - TRUSTED) * common @ common.T, (1, 0)))
-    when, about_mean = np.concatenate(times), np.concatenate([_about_mean(x) for x in observed])
-    profile, cells = np.ones(when.max() + 1), np.bincount(when)
-    for _ in range(PROFILE_ITERATIONS):
-        paths = [_smooth(x, t, profile[t]) for x, t in zip(observed, times, strict=True)]
-        ratios = about_mean / np.concatenate([_about_mean(path) for path in paths])
-        profile *= (np.bincount(when, ratios) + (cells == 0)) / np.maximum(cells, 1)
-        profile = np.clip(profile, LEAST_SHARE, 1 / LEAST_SHARE)
-    blocks = [x[1:, 1:] - x[:1, 1:] - x[1:, :1] + x[0, 0] for x in paths]
-    return Noise(blocks, np.sqrt(TRUSTED) * noise.factors)
-
-
-def _smooth(path: Floats, times: Ints, profile: Floats) -> Floats:
-    """Fit white noise, a random walk and a random slope to the variances of a path's changes."""
-    from scipy.optimize import nnls
-
-    lags = times - times[0]
-    parts = np.array([np.diag(profile), np.minimum.outer(lags, lags), np.outer(lags, lags), path])
-    first, second = np.triu_indices(len(times), 1)
-    changes = parts[:, first, first] + parts[:, second, second] - 2 * parts[:, first, second]
-    spans, span = np.unique(lags[second] - lags[first], return_inverse=True)
-    *sums, observed = (np.bincount(span, row) for row in changes)
-    weights = np.sqrt(np.bincount(span) / spans)  # count the changes that do not overlap
-    scales = nnls(np.transpose(sums * weights / observed), weights)[0]
-    scales[0] += LEAST_SHARE * scales[1:].sum() / profile.mean()
-    return np.tensordot(scales, parts[:3], axes=1)
-
-
-def _about_mean(path: Floats) -> Floats:
-    """Return each period's variance about the mean of all periods."""
-    return np.diag(path) - 2 * path.mean(axis=0) + path.mean()
-
-
-def _reined(errors: Floats) -> Floats:
-    """Pull in the furthest draws, a few of which would be all the covariance of a t with few df."""
-    spread = np.abs(errors).mean(axis=0)
-    z = errors / np.where(spread > 0, spread, 1)
-    distance = np.sqrt(np.einsum("ij,ij->i", z, z))
-    limit = FURTHEST * np.median(distance)
-    return np.multiply(errors, (limit / np.maximum(distance, limit))[:, None], out=z)
+    bounds = np.cumsum([0, *map(len, factored.blocks)])
+    cells = [slice(*pair) for pair in pairwise(bounds)]
+    known = np.zeros((len(cells), periods.max() + 1), dtype=bool)
+    covariances = np.zeros((*known.shape, known.shape[1]))
+    for c, (block, cell) in enumerate(zip(factored.blocks, cells, strict=True)):
+        common, times = factored.factors[cell], periods[cell]
+        known[c, times] = known[c, bases[cell]] = True
+        covariances[c][np.ix_(times, times)] = block + (1 - TRUSTED) * common @ common.T
+    scale, time = fit_time(covariances, known)
+    blocks = [
+        size**2 * rebased(time, bases[cell.start])[np.ix_(periods[cell], periods[cell])]
+        for size, cell in zip(scale, cells, strict=True)
+    ]
+    return Factored(blocks, np.sqrt(TRUSTED) * factored.factors)
 
 
 def _floored(block: Floats, sd: Floats, least: float) -> Floats:
