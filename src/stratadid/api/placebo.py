@@ -8,12 +8,12 @@ import pandas as pd
 
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.placebo.assignment import Assignment, placebo_trials, untreated_pool
-from stratadid.analysis.placebo.methods import compare_methods, models_for
+from stratadid.analysis.placebo.methods import HISTORY, compare_methods, models_for
 from stratadid.analysis.placebo.trials import Settings
 from stratadid.api.feedback import progress_bar
 from stratadid.model.chains import Sampling
 from stratadid.model.cost import check_storage
-from stratadid.panel.container import Panel
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.seeds import Seed
 
 
@@ -27,7 +27,7 @@ def run_placebo(
     sampling: Sampling,
     seed: int,
     method: str | None = None,
-) -> tuple[Panel, pd.DataFrame]:
+) -> tuple[Panel | CrossSections, pd.DataFrame]:
     """Return the never-treated units, and every method's estimates under each false assignment."""
     pool = untreated_pool(panel_for(None, data, columns), n_strata, cuts)
     check_storage(pool.layout, sampling.draws)
@@ -43,4 +43,4 @@ def run_placebo(
                     advance(1)
 
         trials = placebo_trials(pool, assignment, counted(), Seed(seed))
-        return pool, compare_methods(trials, settings, pool.cluster is not None, names)
+        return pool, compare_methods(trials, settings, pool.cluster is not None, [*names, HISTORY])

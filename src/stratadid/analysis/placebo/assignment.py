@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from stratadid.errors import PanelError
 from stratadid.model.design import treated_periods
 from stratadid.model.scale import noise_variance
 from stratadid.notes import Note
-from stratadid.panel.container import Panel
+from stratadid.panel.container import CrossSections, Observations, Panel
 from stratadid.panel.strata import stratify
 from stratadid.seeds import Seed
 
@@ -21,13 +22,15 @@ MAX_FALSE_COHORTS = 3
 LEAST_CONTROLS = 2
 SMALL_POOL = 15  # units or clusters
 
+Data = TypeVar("Data", bound=Panel | CrossSections)
+
 
 @dataclass(frozen=True)
 class Assignment:
     """How false treatment is given out."""
 
-    # Units in each cell or, if the panel has clusters, whole clusters in each cohort. One number
-    # serves every cohort. With none, cells get five units, and cohorts one cluster.
+    # Units in each cell (in cross-sections, in each period) or, if there are clusters, whole
+    # clusters in each cohort. One number serves every cohort. With none, five units or one cluster.
     treated: tuple[int, ...] = ()
     # The share of treated units that respond, by ATT / share. Below 1, the effects are skewed.
     responders: float = 1.0
@@ -38,10 +41,12 @@ class Assignment:
     selection: float = 0.0
 
 
-def untreated_pool(panel: Panel, n_strata: int | None, cuts: Sequence[float] | None) -> Panel:
+def untreated_pool(panel: Data, n_strata: int | None, cuts: Sequence[float] | None) -> Data:
     """Stratify the never-treated among themselves, and keep some of the real adoption dates."""
     pool = panel.select(panel.cohort == 0)
-    pool = stratify(replace(pool, layout=replace(pool.layout, starts=())), n_strata, cuts)
+    pool = stratify(
+        replace(pool, layout=replace(pool.layout, starts=()), needs_overlap=False), n_strata, cuts
+    )
     starts = panel.layout.starts
     kept = np.unique(np.linspace(0, len(starts) - 1, MAX_FALSE_COHORTS).round().astype(int))
     cluster = None if pool.cluster is None else pd.factorize(pool.cluster)[0]
@@ -55,15 +60,16 @@ def untreated_pool(panel: Panel, n_strata: int | None, cuts: Sequence[float] | N
     return replace(pool, layout=layout, cluster=cluster, notes=pool.notes + few)
 
 
-def known_effects(pool: Panel) -> Floats:
-    """Return ATTs that fall each period by sqrt(v) / (2 g), with v the noise variance."""
+def known_effects(pool: Panel | CrossSections) -> Floats:
+    """Return ATTs that fall each period by sqrt(v) / (2 g), with v the variance of a change."""
     exposure = np.cumsum(treated_periods(pool.layout), axis=2)
     rank = np.arange(1, len(pool.layout.strata) + 1)[:, None]
-    return -np.sqrt(noise_variance(pool)) * exposure / (2 * rank)
+    variance = noise_variance(pool) if isinstance(pool, Panel) else 2 * pool.outcomes.var()
+    return -np.sqrt(variance) * exposure / (2 * rank)
 
 
 def placebo_trials(
-    pool: Panel, assignment: Assignment, replications: Iterable[int], seed: Seed
+    pool: Panel | CrossSections, assignment: Assignment, replications: Iterable[int], seed: Seed
 ) -> Iterator[Trial]:
     """Give the pool false cohorts, once for each replication, and add the known effects."""
     counts, truth = treated_counts(pool, assignment), known_effects(pool)
@@ -77,17 +83,20 @@ def placebo_trials(
         if assignment.cluster_effects and pool.cluster is not None:
             factor = rng.normal(1, assignment.cluster_effects, pool.cluster.max() + 1)[pool.cluster]
             response, true = response * factor, truth * _cell_means(panel, factor)[1:, :, None]
-        outcomes = pool.outcomes + response[:, None] * effects[cohort, pool.stratum]
+        if isinstance(pool, CrossSections):
+            outcomes = pool.outcomes + response * effects[cohort, pool.stratum, pool.period]
+        else:
+            outcomes = pool.outcomes + response[:, None] * effects[cohort, pool.stratum]
         yield Trial(replication, replace(panel, outcomes=outcomes), true, own)
 
 
-def _cell_means(panel: Panel, values: Floats) -> Floats:
+def _cell_means(panel: Observations, values: Floats) -> Floats:
     weights = np.ones_like(values) if panel.weights is None else panel.weights
     top, total = (np.bincount(panel.cell, v, panel.sizes.size) for v in (weights * values, weights))
     return (top / np.where(total > 0, total, 1)).reshape(panel.sizes.shape)
 
 
-def treated_counts(pool: Panel, assignment: Assignment) -> Ints:
+def treated_counts(pool: Observations, assignment: Assignment) -> Ints:
     """(S,) the units in each false cell or, with clusters, the clusters in each false cohort."""
     cohorts = len(pool.layout.starts)
     treated = assignment.treated or (5 if pool.cluster is None else 1,)
@@ -97,7 +106,8 @@ def treated_counts(pool: Panel, assignment: Assignment) -> Ints:
         )
     counts = np.broadcast_to(treated, cohorts)
     if pool.cluster is None:
-        available, what = pool.sizes[0].min(), "units in the smallest stratum"
+        sizes = np.bincount(_packs(pool))
+        available, what = sizes[sizes > 0].min(), "units in the smallest stratum"
     else:
         available, what = pool.cluster.max() + 1, "clusters"
     if available < counts.sum() + LEAST_CONTROLS:
@@ -108,7 +118,13 @@ def treated_counts(pool: Panel, assignment: Assignment) -> Ints:
     return counts
 
 
-def _false_cohorts(pool: Panel, counts: Ints, selection: float, rng: Generator) -> Ints:
+def _packs(pool: Observations) -> Ints:
+    """(n,) the groups within which units are dealt: strata and, in cross-sections, periods."""
+    period = pool.period if isinstance(pool, CrossSections) else 0
+    return np.argsort(pool.stratum_order)[pool.stratum] * len(pool.layout.periods) + period
+
+
+def _false_cohorts(pool: Observations, counts: Ints, selection: float, rng: Generator) -> Ints:
     def deal(size: int) -> Ints:
         return rng.permutation(
             np.repeat(np.arange(len(counts) + 1), [size - counts.sum(), *counts])
@@ -116,11 +132,10 @@ def _false_cohorts(pool: Panel, counts: Ints, selection: float, rng: Generator) 
 
     if pool.cluster is not None:
         return deal(pool.cluster.max() + 1)[pool.cluster]
-    cohort = np.zeros_like(pool.cohort)
-    for g in pool.stratum_order:
-        cohort[pool.stratum == g] = deal(pool.sizes[0, g])
+    cohort, packs = np.zeros_like(pool.cohort), _packs(pool)
+    for units in (np.flatnonzero(packs == pack) for pack in np.unique(packs)):
+        cohort[units] = deal(len(units))
         if selection:  # the same cohorts go to the units that a Gumbel race puts first
-            units = np.flatnonzero(pool.stratum == g)
             x, dealt = pool.covariates[units, 0], cohort[units]
             race = selection * x / x.std() + rng.gumbel(size=len(x))
             cohort[units[np.argsort(-race)]] = dealt[np.argsort(dealt == 0, kind="stable")]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stratadid.analysis.baseline import SplitEstimator
+from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.analysis.estimation import estimate
-from stratadid.analysis.placebo.methods import BASELINES, models_for
+from stratadid.analysis.placebo.methods import BASELINES, HISTORY_TITLE, models_for
 from stratadid.arrays import Bools
 from stratadid.effects.estimands import aggregates, single_atts
 from stratadid.effects.intervals import LEVEL
@@ -26,7 +26,7 @@ from stratadid.model.cost import check_cost
 from stratadid.model.design import Design, design_of
 from stratadid.model.specification import Specification
 from stratadid.notes import Note
-from stratadid.panel.container import Panel
+from stratadid.panel.container import CrossSections, Observations, Panel
 from stratadid.seeds import Seed
 from stratadid.wording import count, listing, show
 
@@ -42,14 +42,14 @@ class Backdating(NamedTuple):
 
 
 def backdate(
-    panel: Panel,
+    panel: Panel | CrossSections,
     periods: int,
     sampling: Sampling,
     seed: int,
     method: str | None = None,
     models: Collection[str] | None = None,
 ) -> Backdating:
-    """Judge CS-split, each model that takes the panel's options, and drift, on the same ATTs.
+    """Judge CS-split, each model that takes the options, drift and pre_pt, on the same ATTs.
 
     ``models`` restricts the models that are tried.
     """
@@ -76,34 +76,36 @@ def backdate(
     return Backdating(periods, design, atts, summary, (Note("few_atts", caution), *notes))
 
 
-def backdated(panel: Panel, periods: int) -> Panel:
-    """Move each adoption earlier, and blank every outcome that treatment may have reached."""
-    layout = panel.layout
-    _check_periods(panel, periods)
-    kept = layout.bases >= periods
-    last = np.append(layout.bases.max(), layout.bases)[panel.cohort]  # each unit's untreated period
-    span = np.arange(layout.bases.max() + 1)
+def backdated(data: Panel | CrossSections, periods: int) -> Panel | CrossSections:
+    """Move each adoption earlier, and take out every outcome that treatment may have reached."""
+    layout = data.layout
+    _check_periods(data, periods)
+    kept, end = layout.bases >= periods, layout.bases.max() + 1
+    last = np.append(end - 1, layout.bases)[data.cohort]  # each unit's last untreated period
+    used = np.append(True, kept)[data.cohort]
+    if isinstance(data, CrossSections):
+        used &= data.period <= last
+    else:
+        by_period = ("covariates_by_period", "weights_by_period")
+        cut = {k: getattr(data, k)[:, :end] for k in by_period if getattr(data, k) is not None}
+        outcomes = np.where(np.arange(end) <= last[:, None], data.outcomes[:, :end], np.nan)
+        data = replace(data, outcomes=outcomes, **cut)
+        used &= np.isfinite(outcomes).sum(axis=1) > 1
     early = listing([show(cohort) for cohort in layout.cohorts[: (~kept).sum()]])
     text = f"Left out, with no period before the false adoption: the units that adopt in {early}."
+    starts = tuple(start - periods for start in layout.starts[(~kept).sum() :])
     moved = replace(
-        panel,
-        layout=replace(
-            layout,
-            periods=layout.periods[: len(span)],
-            starts=tuple(start - periods for start in layout.starts[(~kept).sum() :]),
-        ),
-        outcomes=np.where(span <= last[:, None], panel.outcomes[:, span], np.nan),
-        cohort=np.append(0, kept.cumsum())[panel.cohort],
-        notes=(*panel.notes, *([Note("too_early", text)] if early else [])),
-    )
-    seen = np.isfinite(moved.outcomes).sum(axis=1) > 1
-    moved = moved.select(np.append(True, kept)[panel.cohort] & seen)
+        data,
+        layout=replace(layout, periods=layout.periods[:end], starts=starts),
+        cohort=np.append(0, kept.cumsum())[data.cohort],
+        notes=(*data.notes, *([Note("too_early", text)] if early else [])),
+    ).select(used)
     return (
         moved if moved.cluster is None else replace(moved, cluster=pd.factorize(moved.cluster)[0])
     )
 
 
-def _check_periods(panel: Panel, periods: int) -> None:
+def _check_periods(panel: Observations, periods: int) -> None:
     anticipation, most = panel.layout.anticipation, int(panel.layout.bases.max())
     if not is_whole(periods) or periods < 1:
         raise PanelError(
@@ -126,29 +128,32 @@ def _check_periods(panel: Panel, periods: int) -> None:
         )
 
 
-def _fit(panel: Panel, periods: int, spec: Specification, notes: list[Note]) -> dict[str, Effects]:
-    """Fit a model and, to the mean-based one, drift. What cannot be done is added to ``notes``."""
+def _fit(
+    data: Panel | CrossSections, periods: int, spec: Specification, notes: list[Note]
+) -> dict[str, Effects]:
+    """Fit a model and, to the mean-based one, drift and pre_pt. Add what fails to ``notes``."""
     model, found = model_named(spec.model), {}
     what = f"The {model.name} model"
     try:
-        model.check({"cluster": panel.cluster is not None})
-        check_cost([panel], [spec])
-        fit = estimate(panel if model.keeps_missing else _mirrored(panel, periods), spec)
-        untreated = fit.design.estimable & _untreated(panel, periods)
-        effects = replace(fit.effects, design=replace(fit.design, estimable=untreated))
-        found[model.title] = effects
+        model.check({"cluster": data.cluster is not None})
+        check_cost([data], [spec])
+        if isinstance(data, Panel) and not model.keeps_missing:
+            data = _mirrored(data, periods)
+        fit = estimate(data, spec)
+        design = replace(fit.design, estimable=fit.design.estimable & _untreated(data, periods))
+        found[model.title] = effects = replace(fit.effects, design=design)
         if model.mean_based:
-            own = (n for n in fit.posterior.notes if n.warn and n.kind != "unobserved_periods")
-            notes += own
+            notes += (n for n in fit.posterior.notes if n.warn and n.kind != "unobserved_periods")
             what = "Drift"
             found[f"{model.title} with drift"], told = with_drift(effects, Seed(spec.seed))
+            found[HISTORY_TITLE] = estimate(data, replace(spec, pre_pt=True)).effects
             notes += told
     except PanelError as refusal:
         notes.append(Note("model_left_out", f"{what} is left out. {refusal}"))
     return dict(found)
 
 
-def _untreated(panel: Panel, periods: int) -> Bools:
+def _untreated(panel: Observations, periods: int) -> Bools:
     """(S, 1, T) whether a backdated panel's cohort is truly untreated."""
     return np.arange(len(panel.layout.periods)) <= panel.layout.bases[:, None, None] + periods
 

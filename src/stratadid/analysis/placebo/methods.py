@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from stratadid.analysis.baseline import without_covariates
 from stratadid.analysis.placebo.trials import (
     Answer,
     Method,
@@ -17,30 +16,34 @@ from stratadid.analysis.placebo.trials import (
     posterior_answer,
     run_trials,
 )
-from stratadid.errors import PanelError
+from stratadid.errors import CrossSections, PanelError
 from stratadid.model.catalogue import Model, models
 from stratadid.model.specification import Specification
 from stratadid.notes import Note
-from stratadid.panel.container import Panel
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.seeds import Seed
 from stratadid.wording import listing
 
 BASELINES = {"cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
+HISTORY, HISTORY_TITLE = "history", "Sandwich, whole history"  # the sandwich with pre_pt=True
 
 
 def _answer(model: Model, panel: Panel, settings: Settings, seed: Seed) -> Answer:
     prior = settings.prior if settings.prior.kind in model.priors else None
-    spec = Specification(model.name, prior=prior, sampling=settings.sampling)
+    spec = Specification(model.name, settings.pre_pt, prior, sampling=settings.sampling)
     if hasattr(model.code, "replicate"):
-        spec = replace(spec, pre_pt=settings.pre_pt)
         return posterior_answer(model.code.replicate(panel, spec, seed))
     method = settings.method if "method" in model.accepts else None
     spec = replace(spec, seed=int(seed.generator().integers(2**63)), method=method)
     try:
-        posterior = model.fit(panel if method else without_covariates(panel), spec)
+        posterior = model.fit(panel if method else panel.without_covariates(), spec)
     except PanelError as refusal:  # one assignment can leave nothing to compare
         raise ArithmeticError(refusal) from refusal
     return posterior_answer(posterior)
+
+
+def _whole_history(panel: Panel, settings: Settings, seed: Seed) -> Answer:
+    return _answer(models()["sandwich"], panel, replace(settings, pre_pt=True), seed)
 
 
 def _unclustered(panel: Panel, settings: Settings, seed: Seed) -> Answer:
@@ -49,16 +52,22 @@ def _unclustered(panel: Panel, settings: Settings, seed: Seed) -> Answer:
 
 def titles() -> dict[str, str]:
     """Return each method's title, by its name in the tables."""
-    return {model.alias or name: model.title for name, model in models().items()} | BASELINES
+    named = {model.alias or name: model.title for name, model in models().items()}
+    return named | {HISTORY: HISTORY_TITLE} | BASELINES
 
 
-def models_for(pool: Panel, method: str | None) -> tuple[list[str], list[Note]]:
+def models_for(pool: Panel | CrossSections, method: str | None) -> tuple[list[str], list[Note]]:
     """Return the models that can follow a specification, and a note on each that cannot."""
     asked = {
         "weights": ("sampling weights", pool.weights is not None),
         "anticipation": ("anticipation", pool.layout.anticipation > 0),
         "not_yet_treated": ("not-yet-treated controls", pool.not_yet_treated),
         "method": ("adjustment of trends", method is not None),
+        "cross_sections": ("cross-sections", isinstance(pool, CrossSections)),
+        "baseline": (
+            "changing covariates",
+            getattr(pool, "covariates_by_period", None) is not None,
+        ),
     }
     kept, notes = [], []
     for name, model in models().items():
@@ -79,8 +88,9 @@ def compare_methods(
     clustered: bool,
     names: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Run the named models, by default all, and CS-split on each trial."""
-    chosen = [models()[name] for name in (models() if names is None else names)]
+    """Run the named models, by default all, and CS-split on each trial. `HISTORY` is a name too."""
+    chosen = [models()[name] for name in (models() if names is None else names) if name != HISTORY]
     methods: dict[str, Method] = {m.alias or m.name: partial(_answer, m) for m in chosen}
+    methods |= {HISTORY: _whole_history} if HISTORY in (names or ()) else {}
     methods |= {"cs_split": _unclustered} | ({"cs_clustered": cs_answer} if clustered else {})
     return run_trials(trials, methods, settings)

@@ -117,7 +117,7 @@ def draw_effects(
     """Draw the coefficients for the next steps, and a set of ATTs for each flat draw.
 
     Both use Matheron's rule: a draw of the prior, plus the posterior mean of what it leaves of the
-    estimates less a draw of the noise. In column 0 the noise is drawn from `Factored`. The ATTs take
+    estimates less a draw of the noise. In column 0 the noise is drawn from its fit. The ATTs take
     the flat draws for the estimates less noise. So they keep the flat posterior's tails and its
     whole covariance, and they are the flat draws where nothing is borrowed.
     """
