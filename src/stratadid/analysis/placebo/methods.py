@@ -16,7 +16,7 @@ from stratadid.analysis.placebo.trials import (
     posterior_answer,
     run_trials,
 )
-from stratadid.errors import CrossSections, PanelError
+from stratadid.errors import PanelError
 from stratadid.model.catalogue import Model, models
 from stratadid.model.specification import Specification
 from stratadid.notes import Note
@@ -64,7 +64,7 @@ def models_for(pool: Panel | CrossSections, method: str | None) -> tuple[list[st
         "not_yet_treated": ("not-yet-treated controls", pool.not_yet_treated),
         "method": ("adjustment of trends", method is not None),
         "cross_sections": ("cross-sections", isinstance(pool, CrossSections)),
-        "baseline": (
+        "base_period": (
             "changing covariates",
             getattr(pool, "covariates_by_period", None) is not None,
         ),

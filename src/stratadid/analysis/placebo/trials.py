@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stratadid.analysis.baseline import SplitEstimator
+from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.arrays import Floats
 from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
 from stratadid.effects.intervals import LEVEL
