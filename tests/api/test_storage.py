@@ -67,6 +67,17 @@ def test_fits_of_format_2_still_open(name):
     assert kept[name] in " ".join(fit.summary().split())
 
 
+@pytest.mark.parametrize(
+    ("name", "units"), [("paper", 10), ("sandwich", 10), ("cross_sections", 50)]
+)
+def test_fits_of_format_3_still_open(name, units):
+    fit = sd.load_fit(RELEASED / "v3" / f"{name}.parquet")
+    pd.testing.assert_frame_equal(fit.att(), pd.read_csv(RELEASED / "v3" / f"{name}.csv"))
+    assert fit.aggregate(population=True)["units"].iloc[-1] == units and fit.summary()
+    if name == "sandwich":
+        assert fit.history()["weight"].sum() == pytest.approx(2)
+
+
 @pytest.mark.parametrize("name", ["v1/paper", "v1/robust", "v2/paper", "v2/sandwich"])
 def test_older_fits_keep_every_draw_and_can_be_saved_again(name, tmp_path):
     fit = sd.load_fit(RELEASED / f"{name}.parquet")
@@ -78,6 +89,8 @@ def test_older_fits_keep_every_draw_and_can_be_saved_again(name, tmp_path):
         increments = np.concatenate([drawn["eta"].to_numpy()[:, :, None], drawn["xi"]], axis=2)
         first = stored["/runs/0/increments"][0].values.to_numpy()
         assert np.isin(first, increments).all() and fit.diagnostics()["r_hat"].notna().all()
+    with pytest.raises(sd.PanelError, match="fit it again"):
+        fit.aggregate(population=True)
     fit.save(tmp_path / "again.parquet")
     again = sd.load_fit(tmp_path / "again.parquet")
     assert again.summary() == fit.summary() and again.to_arviz().identical(fit.to_arviz())
