@@ -113,6 +113,7 @@ def test_a_comparison(mpdta):
     assert begins(found.table(), "n_strata", "pre_pt", "log_ml", "log_ml_se", "probability")
     assert found.summary() and "tabular" in found.to_latex(path=None)
     use_posterior(found.average(n_strata=2))
+    assert str(found.average())
     pd.testing.assert_frame_equal(sd.compare(found.fits, model_prior=[1, 2]).table(), found.table())
 
 

@@ -1,7 +1,6 @@
 """What `compare` returns."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from stratadid.effects.pre_trends import PreTrendCheck
 from stratadid.errors import PanelError
 from stratadid.files import PathLike
 from stratadid.report.effect_tables import ranking_table
-from stratadid.report.summary import Summary, headline, summarise_ranking
+from stratadid.report.summary import Summary, headline, summarise, summarise_ranking
 
 
 class ModelAverage(Drawn):
@@ -26,7 +25,7 @@ class ModelAverage(Drawn):
         )
 
     def _summary(self) -> Summary:
-        return replace(super()._summary(), pre_trends="")
+        return summarise(self._effects, self._about, self.notes, pre_trends=False)
 
 
 class Comparison:

@@ -76,6 +76,7 @@ def summarise(
     scope: Scope = EVERYTHING,
     spell: Spelling = as_argument,
     average: str = "mean",
+    pre_trends: bool = True,
 ) -> Summary:
     """Summarise any estimate. ``about`` describes the estimator, whose effect is an ``average``."""
     design, layout = effects.design, effects.design.layout
@@ -89,7 +90,7 @@ def summarise(
         finding=_finding(effects, overall.numbers, scope, average),
         event_study=_event_study(effects, scope),
         doubts=doubts(notes, spell),
-        pre_trends="" if told else _pre_trends(effects, scope),
+        pre_trends=_pre_trends(effects, scope) if pre_trends and not told else "",
         checks=[],
         tables=rest,
         facts=[*design_facts(design, notes), *about],
@@ -116,9 +117,10 @@ def summarise_ranking(
 ) -> Summary:
     """Summarise a comparison and its model-averaged effects."""
     about = ranking_facts(ranking)
-    own = summarise(ranking.average(), about, ranking.notes, scope=scope, spell=spell)
+    average = ranking.average()  # which mixes models, so has no pre-trend check
+    own = summarise(average, about, ranking.notes, scope=scope, spell=spell, pre_trends=False)
     finding = f"{own.finding} It averages the specifications below by their probabilities."
-    return replace(own, finding=finding, pre_trends="", checks=[tables.ranking_table(ranking)])
+    return replace(own, finding=finding, checks=[tables.ranking_table(ranking)])
 
 
 def headline(effects: Effects) -> str:
