@@ -73,6 +73,7 @@ def test_the_unit_is_the_default_cluster_and_lets_treated_work(survey):
     assert_allclose(table(estimate(survey, unit="state")), expected)
     assert_allclose(table(estimate(survey, **SWITCHED)), expected)
     assert not np.allclose(table(estimate(survey)), expected)
+    assert note(estimate(survey), "independent_rows")
 
 
 def test_the_order_of_rows_and_the_labels_do_not_number_the_clusters(survey):

@@ -43,7 +43,7 @@ def drop_unmatched(data: Data) -> Data:
     kept = apart.sum(axis=1) == 0
     columns = {layout.covariates[k].partition(" = ")[0] for k in np.flatnonzero(apart.any(axis=0))}
     labels = data.units[~kept].tolist()
-    noun, names = "treated unit", list(map(show, labels))
+    noun, names = "treated unit", [f"unit {show(label)}" for label in labels]
     if layout.cross_sections:
         noun, names = "treated row", [f"row {position + 1}" for position in labels]
     text = (

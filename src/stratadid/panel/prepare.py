@@ -1,6 +1,6 @@
 """From a long table to a validated panel, or to cross-sections."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -73,7 +73,7 @@ def prepare(data: Any, columns: Columns, *, keep_missing: bool = False) -> Panel
         else _panel(candidates, columns)
     )
     once: dict[str, Note] = {}  # a column may have two roles
-    for note in (*file_notes(table), *notes, *prepared.notes):
+    for note in (*file_notes(table), *notes, *prepared.notes, *_option_notes(columns)):
         once.setdefault(note.finding, note)
     return replace(prepared, notes=tuple(once.values()))
 
@@ -218,6 +218,16 @@ def _check_options(columns: Columns) -> None:
             )
 
 
+def _option_notes(columns: Columns) -> Iterator[Note]:
+    if columns.cross_sections and columns.baseline == "base_period":
+        text = "In cross-sections, every row has its own covariates and weight."
+        yield Note("baseline_unused", text, False, (), "{} has no effect.", (Option("baseline"),))
+    if columns.cross_sections and not columns.unit and columns.cluster is None:
+        text = "The rows are taken to be independent, so intervals miss any shock to a whole group."
+        remedy = "If groups such as states are treated together, name them with {}."
+        yield Note("independent_rows", text, False, (), remedy, (Option("unit"),))
+
+
 def _read_columns(
     data: pd.DataFrame, positions: Ints, columns: Columns, keep_missing: bool
 ) -> tuple[Candidates, Groups | None, list[Note]]:
@@ -278,11 +288,6 @@ def _read_columns(
     ids = units.labels.tolist() if units and units.labels.dtype == object else []
     notes = [*case_notes(JOINER.join(unit_names), ids), *timeline.notes, *outcome.notes]
     notes += [*adoption.notes, *(groups.notes() if groups else ())]
-    if columns.cross_sections and columns.baseline == "base_period":
-        text = "In cross-sections, every row has its own covariates and weight."
-        notes.append(
-            Note("baseline_unused", text, remedy="{} has no effect.", options=(Option("baseline"),))
-        )
     return candidates, groups, notes
 
 
