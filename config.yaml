@@ -55,7 +55,7 @@ simulations:
   bootstrap: 1000 # the default of the R package that the paper used; 0 gives analytic errors
   # Each study crosses its lists. batch_size sets the work of one job and changes no number.
   sim1: { n: [100, 250], G: 3, pre_pt: 0, replications: 300, batch_size: 300 }
-  sim2: { n: [250, 500, 1000], G: 2, pre_pt: [0, 1], replications: 1000, batch_size: 500 }
+  sim2: { n: [250, 500, 1000], G: 2, pre_pt: [0, 1], replications: 1000, batch_size: 1000 }
   sim3a: { n: 200, G: [1, 2, 3], pre_pt: [0, 1], replications: 50, batch_size: 50 }
   sim3b: { n: 250, G: [1, 2, 3], pre_pt: [0, 1], replications: 50, batch_size: 50 }
 

@@ -22,6 +22,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
@@ -43,7 +44,7 @@ class Cache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the code from the first place that has it whole, or None to have it compiled."""
-        context.refresh()
+        rtsys.initialize(context)  # all that loading needs of context.refresh(), which is slow
         for path in self._places(signature, context.codegen()):
             with suppress(OSError):
                 stored = path.read_bytes()

@@ -8,6 +8,7 @@ pre-treatment parallel trends the elements of xi before adoption are zero, and t
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 from numpy.random import Generator
 
 from stratadid.arrays import Floats, Ints
@@ -64,7 +65,8 @@ def draw_increments(
     and then each xi_sg given eta_g. The cost is still linear in the number of cells.
     """
     cohorts, _, steps = increments.shape
-    for g in order:
+    for stratum in order:
+        g = uint64(stratum)
         _start_eta_system(prior, g, work)
         for s in range(1, cohorts):
             _integrate_out_xi(prior, s, g, first[s], work)
@@ -94,16 +96,17 @@ def _integrate_out_xi(prior: Factors, s: int, g: int, first: int, work: Workspac
     """Add what cell (s, g) says about eta_g when xi_sg is unknown."""
     system, eta = work.cell_systems[s], work.eta_system
     precision, shift = work.likelihood.precision[s, g], work.likelihood.shift[s, g]
-    steps = len(shift)
+    steps = uint64(len(shift))  # unsigned indices need no test for wrapping round
+    border = steps + steps
     for i in range(steps):
         for j in range(i, steps):
-            system[i, j] = precision[i, j] + prior.precision[s, g, i, j]
-            system[i, steps + j] = system[j, steps + i] = precision[i, j]
-            system[steps + i, steps + j] = precision[i, j]
-        system[i, 2 * steps] = shift[i] + prior.shift[s, g, i]
-        system[steps + i, 2 * steps] = shift[i]
-    system[2 * steps, 2 * steps] = 0.0
-    eliminate(system, first, steps)
+            both = precision[i, j]
+            system[i, j] = both + prior.precision[s, g, i, j]
+            system[i, steps + j] = system[j, steps + i] = system[steps + i, steps + j] = both
+        system[i, border] = shift[i] + prior.shift[s, g, i]
+        system[steps + i, border] = shift[i]
+    system[border, border] = 0.0
+    eliminate(system, first, len(shift))
     for i in range(steps):
-        for j in range(i, steps + 1):
+        for j in range(i, uint64(len(eta))):
             eta[i, j] += system[steps + i, steps + j]

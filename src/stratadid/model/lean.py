@@ -6,8 +6,9 @@ would take longer than the arithmetic.
 
 import functools
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numba
@@ -56,27 +57,35 @@ def _without_collection() -> Iterator[None]:
 
 
 class _Marking(JITCodeLibrary):
-    """Gives LLVM attributes to the functions that it defines in one top-level module."""
+    """Gives LLVM attributes to the functions that it defines, by their top-level module."""
 
-    def __init__(self, context: Any, module: str, attributes: tuple[str, ...]) -> None:
-        super().__init__(context.codegen(), module)
-        self._mangled, self._attributes = f"_ZN{len(module)}{module}", attributes
+    def __init__(self, context: Any, attributes: Mapping[str, tuple[str, ...]]) -> None:
+        super().__init__(context.codegen(), " ".join(attributes))
+        self._attributes = {f"_ZN{len(name)}{name}": each for name, each in attributes.items()}
 
     def add_ir_module(self, ir_module: Any) -> None:
-        for function in ir_module.functions:
-            if function.name.startswith(self._mangled) and not function.is_declaration:
-                for attribute in self._attributes:
+        for function, mangled in product(ir_module.functions, self._attributes):
+            if function.name.startswith(mangled) and not function.is_declaration:
+                for attribute in self._attributes[mangled]:
                     function.attributes.add(attribute)
         super().add_ir_module(ir_module)
 
 
 class _EntryCompiler(Compiler):
-    """Leaves unoptimised the wrapper that unpacks the arguments: it is long, and runs once."""
+    """Leaves unoptimised the wrapper that unpacks the arguments: it is long, and runs once.
+
+    The loops inlined in an entry point are short, and run faster if not unrolled or vectorised.
+    """
 
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Marking(self.state.targetctx, "cpython", ("noinline", "optnone"))
+        marks = {"cpython": ("noinline", "optnone"), _package(func): ("optsize",)}
+        self.state.library = _Marking(self.state.targetctx, marks)
         self.state.library.enable_object_caching()
         return super().compile_extra(func)
+
+
+def _package(function: Callable[..., Any]) -> str:
+    return function.__module__.partition(".")[0]
 
 
 class _Unfinished(_Marking):
@@ -100,7 +109,7 @@ def register_step(function: Callable[..., Any], attributes: tuple[str, ...]) -> 
         flags, typing, target = Flags(), cpu_target.typing_context, cpu_target.target_context
         for name, value in STEP_OPTIONS.items():
             setattr(flags, name, value)
-        library = _Unfinished(target, function.__module__.partition(".")[0], attributes)
+        library = _Unfinished(target, {_package(function): attributes})
         return compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
     class Typing(AbstractTemplate):

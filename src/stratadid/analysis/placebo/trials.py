@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from stratadid.effects.estimands import Estimands, aggregates, contrasts, single
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.results import Effects, effects_of
 from stratadid.model.chains import Sampling
-from stratadid.model.design import treated_periods
+from stratadid.model.design import Design, treated_periods
 from stratadid.model.diagnostics import batch_means_se
 from stratadid.model.paper.fit import replicate
 from stratadid.model.posterior import Posterior
@@ -97,10 +98,18 @@ def posterior_answer(posterior: Posterior) -> Answer:
 def _answer(effects: Effects, mcse: Floats | float, warned: bool) -> Answer:
     design = effects.design
     array, entries = np.full((len(FIELDS), *design.layout.shape), np.nan), design.entries()
-    intervals = effects.intervals(single_atts(design, False), LEVEL, False)
+    each = _single_atts(design.layout, design.estimable.tobytes())
+    intervals = effects.intervals(each, LEVEL, False)
     for target, values in zip(array, [*intervals, mcse, float(warned)], strict=True):
         target[*entries] = values
     return Answer(array, effects)
+
+
+@lru_cache(maxsize=16)
+def _single_atts(layout: Layout, estimable: bytes) -> Estimands:
+    """Nearly every replication has the same ATTs, and listing them takes a tenth of a short fit."""
+    given = np.frombuffer(estimable, dtype=np.bool_).reshape(layout.shape)
+    return single_atts(Design(layout, np.empty(0, dtype=np.int64), given), False)
 
 
 def _coverages(effects: Effects, truth: Floats) -> Floats:

@@ -6,6 +6,7 @@
 import math
 from typing import NamedTuple
 
+from numpy import uint64
 from numpy.random import Generator
 
 from stratadid.arrays import Floats, Ints
@@ -110,8 +111,7 @@ def draw_alpha(
     The alphas of the all-zero pseudo-units are N(0, 1 / B). They matter only through their sum of
     squares, which is one scaled chi-square and the same for every variance.
     """
-    residual, precision, b_bar = scratch.periods, state.precisions[s], state.b_bar[s]
-    periods = len(residual)
+    precision, b_bar, periods = state.precisions[s], state.b_bar[s], len(scratch.periods)
     total = 0.0
     for t in range(periods + 1):
         total += precision[t]
@@ -120,8 +120,11 @@ def draw_alpha(
     unseen = 2.0 * rng.standard_gamma(0.5 * data.remainder[s]) * variance
     for t in range(periods + 1):
         b_bar[t] = prior.b[s, t] + unseen
-    for r in range(data.bounds[s], data.bounds[s + 1]):
-        _subtract_mean_path(data, s, r, state.increments, residual)
+    for r in _pseudo_units(data, s):
+        residual = data.outcomes[r]
+        if data.loading[r]:
+            residual = scratch.periods
+            _subtract_mean_path(data, s, r, state.increments, residual)
         weighted = precision[periods] * dot(data.covariates[r], state.phi[s])
         weighted += dot(residual, precision)
         alpha = state.alpha[r] = variance * weighted + spread * rng.standard_normal()
@@ -139,7 +142,7 @@ def draw_phi(
         for j in range(i, k):
             system[i, j] = prior.phi_precision[s, i, j] + inverse_d * data.gram[s, i, j]
         total = 0.0
-        for r in range(data.bounds[s], data.bounds[s + 1]):
+        for r in _pseudo_units(data, s):
             total += data.covariates[r, i] * state.alpha[r]
         system[i, k] = prior.phi_shift[s, i] + inverse_d * total
     system[k, k] = 0.0
@@ -150,8 +153,10 @@ def draw_phi(
 def draw_variances(data: Statistics, prior: Prior, s: int, state: State, rng: Generator) -> None:
     """Draw each sigma^2_st (S1.1.2) and D_s (S1.1.3) from InvGam(a_bar / 2, b_bar / 2)."""
     b_bar = state.b_bar[s]
-    for r in range(data.bounds[s], data.bounds[s + 1]):
-        b_bar[-1] += (state.alpha[r] - dot(data.covariates[r], state.phi[s])) ** 2
+    squares = b_bar[-1]
+    for r in _pseudo_units(data, s):
+        squares += (state.alpha[r] - dot(data.covariates[r], state.phi[s])) ** 2
+    b_bar[-1] = squares
     for t in range(len(b_bar)):
         state.precisions[s, t] = 2.0 * rng.standard_gamma(0.5 * prior.a_bar[s, t]) / b_bar[t]
 
@@ -159,11 +164,14 @@ def draw_variances(data: Statistics, prior: Prior, s: int, state: State, rng: Ge
 @kernel
 def _subtract_mean_path(data: Statistics, s: int, r: int, increments: Floats, out: Floats) -> None:
     """Write y - L R_0 (eta + xi) for pseudo-unit r."""
-    g, loading = data.stratum[r], data.loading[r]
-    for t in range(len(out)):
-        out[t] = data.outcomes[r, t]
-    if loading:
-        path = 0.0
-        for t in range(1, len(out)):
-            path += increments[0, g, t - 1] + (increments[s, g, t - 1] if s else 0.0)
-            out[t] -= loading * path
+    g, path = uint64(data.stratum[r]), 0.0
+    out[0] = data.outcomes[r, 0]
+    for t in range(len(out) - 1):
+        path += increments[0, g, t] + (increments[s, g, t] if s else 0.0)
+        out[t + 1] = data.outcomes[r, t + 1] - data.loading[r] * path
+
+
+@kernel
+def _pseudo_units(data: Statistics, s: int) -> range:
+    """Unsigned indices need no test for wrapping round."""
+    return range(uint64(data.bounds[s]), uint64(data.bounds[s + 1]))

@@ -1,7 +1,9 @@
 """The simulations under a reconstruction, on the random numbers of the replication as described."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from stratadid.arrays import Bools, Floats
 from stratadid.model.chains import Sampling
 from stratadid.model.design import design_of
 from stratadid.model.paper.estimate import draw_split, estimate
+from stratadid.model.paper.prior import Hyperparameters
 from stratadid.model.paper.training import starting_prior, train_prior
 from stratadid.model.posterior import Posterior, Run, Traits
 from stratadid.model.priors import TrainingPrior
@@ -42,6 +45,8 @@ class Reconstruction:
     increment_variance: float | None = None
     share: float | None = None
     centre: float = 1.0  # multiplies the increments' trained means; only a rival changes it
+    # Shared with its copies, since leaving out a hypothesis on the prior changes no training run.
+    trained: dict[object, Hyperparameters] = field(default_factory=dict, compare=False, repr=False)
 
     def without(self, hypothesis: Hypothesis) -> "Reconstruction":
         """Leave one hypothesis out, and the others' parameters as they are."""
@@ -94,7 +99,10 @@ class Reconstruction:
     ) -> Run:
         """Train and estimate as the library does, but for the increments' prior."""
         own = seed.at(len(panel.layout.strata), int(pre_pt))
-        prior = train_prior(panel, training, pre_pt, settings, own, TRAINING_DRAWS)
+        data = sha256(b"".join(x.tobytes() for x in (panel.outcomes, panel.cell, training)))
+        if (key := (own, settings, data.digest())) not in self.trained:
+            self.trained[key] = train_prior(panel, training, pre_pt, settings, own, TRAINING_DRAWS)
+        prior = deepcopy(self.trained[key])
         mean, precision = prior.increment_mean, prior.increment_precision
         mean *= self.centre
         if self.share:
