@@ -85,6 +85,11 @@ trends:
   curve_strata: 8
   sampler: { draws: 4000, chains: 4, warmup: 200 }
 
+# Beyond the paper: the sandwich posterior, flat and hierarchical, on the first panels of sim1.
+sandwich:
+  replications: 100
+  sampler: { draws: 1000, chains: 4, warmup: 50 }
+
 # The `calibration` target, which the default target leaves out.
 calibration:
   replications: 500

@@ -18,6 +18,8 @@ reconstruction:
   replications: 5
 robust:
   sampler: { draws: 2000 }
+sandwich:
+  replications: 5
 calibration:
   replications: 10
   sampler: { draws: 500 }

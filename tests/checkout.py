@@ -37,6 +37,8 @@ TINY = {
     },
     "audit": {"splits": FEW, "power": FEW | {"G": [1], "scales": [0, 6]}},
     "robust": {"sampler": {"draws": 400}},
+    "sandwich": {"replications": 2, "sampler": {"draws": 200}},
+    "trends": {"curve_strata": 3, "sampler": {"draws": 400, "warmup": 20}},
     "reconstruction": {"sampler": {"draws": 200}, "replications": 2},
     "calibration": FEW
     | {

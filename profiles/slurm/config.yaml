@@ -16,17 +16,18 @@ default-resources:
 # which follow the panel's size.
 set-resources:
   compile: { mem_mb: 1500 * attempt, runtime: 5 * attempt }
-  simulate: { mem_mb: 800 * attempt, runtime: 5 * attempt }
+  simulate: { mem_mb: 800 * attempt, runtime: 6 * attempt }
   other_splits: { mem_mb: 800 * attempt, runtime: 5 * attempt }
   prior_constants: { mem_mb: 800 * attempt, runtime: 2 * attempt }
   pre_trend_power: { mem_mb: 800 * attempt, runtime: 6 * attempt }
   fit_reconstruction: { mem_mb: 800 * attempt, runtime: 2 * attempt }
   reconstruction_rivals: { mem_mb: 800 * attempt, runtime: 2 * attempt }
-  reconstruct: { mem_mb: 800 * attempt, runtime: 5 * attempt }
+  reconstruct: { mem_mb: 800 * attempt, runtime: 6 * attempt }
   reconstruct_application: { mem_mb: 800 * attempt, runtime: 2 * attempt }
   fit_robust_application: { mem_mb: 1000 * attempt, runtime: 2 * attempt }
   calibration_batch: { mem_mb: 800 * attempt, runtime: 10 * attempt }
   shrinkage_batch: { mem_mb: 1000 * attempt, runtime: 20 * attempt }
   disagreement: { mem_mb: 1000 * attempt, runtime: 10 * attempt }
   drift_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
+  exhibit_sandwich: { mem_mb: 1000 * attempt, runtime: 5 * attempt }
   exhibit_trends: { mem_mb: 1000 * attempt, runtime: 5 * attempt }

@@ -54,6 +54,7 @@ rule exhibit_trends:
         **figure_files("size_curve"),
     log:
         log_file("exhibit_trends"),
+    priority: -1  # the audit does not need it, so it runs while that leaves cores idle
     conda:
         ENVIRONMENT
     params:
@@ -65,3 +66,31 @@ rule exhibit_trends:
         "The effect against county size, and how large a violation would undo it"
     script:
         "../scripts/exhibit_trends.py"
+
+
+rule exhibit_sandwich:
+    input:
+        panels=rules.split.input.panels,
+        process=PROCESS,
+        batches=study_batches("sim1"),
+        code=library("exhibit_sandwich", TABLE_TEMPLATE, model="sandwich"),
+    output:
+        **{
+            f"{name}_{kind}": file
+            for name in ("grid", "simulation")
+            for kind, file in table_files(f"sandwich_{name}").items()
+        },
+    log:
+        log_file("exhibit_sandwich"),
+    priority: -1
+    conda:
+        ENVIRONMENT
+    params:
+        **config["sandwich"],
+        grid_sampler=ANALYSIS["sampler"],
+        pre_pts=PRE_PT,
+        seed=SEED,
+    message:
+        "Table 4 and simulation 1 under the sandwich posterior"
+    script:
+        "../scripts/exhibit_sandwich.py"

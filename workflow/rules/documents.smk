@@ -1,8 +1,9 @@
 # The web page, the PDF, and the record of what made them.
 
 FIGURES = ["application_att", *STUDY_FIGURES, "reconstruction", "robust_att", "size_curve"]
+BEYOND = ["robust", "trends", "sandwich_grid", "sandwich_simulation"]
 EXHIBITS = [
-    *expand(f"{OUT}/tables/{{name}}.tex", name=[*PAPER_TABLES, "robust", "trends"]),
+    *expand(f"{OUT}/tables/{{name}}.tex", name=[*PAPER_TABLES, *BEYOND]),
     *expand(f"{OUT}/figures/{{name}}.pdf", name=FIGURES),
 ]
 HAS_TEX = all(map(shutil.which, ["latexmk", "pdflatex"]))
@@ -14,7 +15,7 @@ rule documents:
     input:
         numbers=rules.audit.output.numbers,
         claims=rules.audit.output.claims,
-        tables=[*AUDIT_INPUTS["tables"], rules.exhibit_trends.output.csv],
+        tables=expand(f"{OUT}/tables/{{name}}.csv", name=[*PAPER_TABLES, *BEYOND]),
         figures=expand(f"{OUT}/figures/{{name}}.png", name=FIGURES),
         reconstruction=RECONSTRUCTION_FILES,
         code=library(

@@ -33,6 +33,7 @@ rule fit_reconstruction:
         table=report(f"{REBUILT}/parameters.csv", category="Audit"),
     log:
         log_file("reconstruction/fit"),
+    priority: 5  # half of the batches wait for it
     conda:
         ENVIRONMENT
     params:

@@ -83,6 +83,9 @@ properties:
     <<: *section
     properties: { sampler: *sampler, replications: { type: integer, minimum: 2 } }
   robust: { <<: *section, properties: { sampler: *sampler } }
+  sandwich:
+    <<: *section
+    properties: { sampler: *sampler, replications: { type: integer, minimum: 2 } }
   trends:
     <<: *section
     properties: { curve_strata: { type: integer, minimum: 2 }, sampler: *sampler }

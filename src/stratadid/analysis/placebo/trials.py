@@ -80,7 +80,9 @@ def cs_split(panel: Panel, settings: Settings, seed: Seed) -> Floats:
 
 def cs_answer(panel: Panel, settings: Settings, seed: Seed) -> Answer:
     """Apply Callaway-Sant'Anna in each stratum, with standard errors by the panel's clusters."""
-    return _answer(SplitEstimator(panel, settings.bootstrap, seed, settings.method), 0.0, False)
+    return effects_answer(
+        SplitEstimator(panel, settings.bootstrap, seed, settings.method), 0.0, False
+    )
 
 
 def posterior_answer(posterior: Posterior) -> Answer:
@@ -88,14 +90,15 @@ def posterior_answer(posterior: Posterior) -> Answer:
     draws = posterior.runs[0].atts[:, :, *posterior.design.entries()]
     if not np.isfinite(draws).all():
         raise FloatingPointError("The sampler returned a value that is not finite.")
-    return _answer(
+    return effects_answer(
         effects_of(posterior),
         batch_means_se(draws) if posterior.traits.chains else 0.0,
         any(note.kind in ("skew", "cluster_weights") for note in posterior.notes),
     )
 
 
-def _answer(effects: Effects, mcse: Floats | float, warned: bool) -> Answer:
+def effects_answer(effects: Effects, mcse: Floats | float, warned: bool) -> Answer:
+    """Summarise each ATT."""
     design = effects.design
     array, entries = np.full((len(FIELDS), *design.layout.shape), np.nan), design.entries()
     each = _single_atts(design.layout, design.estimable.tobytes())

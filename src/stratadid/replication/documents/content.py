@@ -59,6 +59,12 @@ TRENDS = (
     "and ask how large a departure from parallel trends would undo it. A breakdown of 0 means that "
     "the interval already covers zero."
 )
+SANDWICH = (
+    "The sandwich posterior takes the paper's grid of G and prePT, but has no marginal likelihood "
+    "to rank it by. In simulation 1 we also give it the hierarchical prior, which draws the effects "
+    "of cohorts and strata towards one another. The simulated errors are those that the paper's "
+    "model assumes, which the sandwich posterior is not told."
+)
 BY_CONSTRUCTION = (
     "The True column of Tables 1 and S1 is an input of our simulations, copied from the paper. "
     "The counts by table include it as exact.",
@@ -188,6 +194,7 @@ class AuditContent:
             "causes": self.causes(),
             "rules": RULES,
             "on_trends": TRENDS,
+            "on_sandwich": SANDWICH,
             "by_construction": BY_CONSTRUCTION,
             "diagnostics": self.diagnostics(),
             "reconstruction": self.reconstruction.shared(),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from stratadid.files import PathLike, write_text
+from stratadid.labels import plain
 from stratadid.replication.exhibits.cells import METHODS, cells, table_kind
 from stratadid.report.table import TWIN_DIGITS, Block, Table, number, write_csv
 
@@ -89,7 +90,7 @@ def _describe(kind: str, twin: pd.DataFrame) -> tuple[str, str]:
         return "Counties by cohort and stratum", note
     if kind in ("application", "cs21"):
         first = twin.iloc[0]
-        numbering = f"In ATT(s,t;g), period 1 is {first['period'] - first['t'] + 1}. "
+        numbering = f"In ATT(s,t;g), period 1 is {plain(first['period'] - first['t'] + 1)}. "
         if kind == "cs21":
             note = "LB and UB bound a 95% interval, from the multiplier bootstrap by county."
             return "Callaway-Sant'Anna estimates", numbering + note
