@@ -1,4 +1,5 @@
 import pytest
+from filelock import FileLock
 
 from checkout import Checkout, Project
 
@@ -11,10 +12,20 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def built(tmp_path_factory):
-    """A finished run of the whole default target. Tests must not change it."""
-    checkout = Checkout.fresh(tmp_path_factory.mktemp("built"))
-    checkout.printed = checkout.run()
+def built(tmp_path_factory, worker_id):
+    """A finished run of the whole default target. Tests must not change it.
+
+    The first of pytest's workers to ask makes it, and each takes a copy.
+    """
+    base = tmp_path_factory.getbasetemp()
+    home = (base if worker_id == "master" else base.parent) / "built"
+    printed = home.with_suffix(".txt")
+    with FileLock(home.with_suffix(".lock")):
+        if not printed.exists():
+            home.mkdir()
+            printed.write_text(Checkout.fresh(home).run())
+    checkout = Checkout(home).copy(tmp_path_factory.mktemp("own"))
+    checkout.printed = printed.read_text()
     return checkout
 
 

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -5,6 +6,8 @@ import pytest
 import yaml
 
 from checkout import ROOT
+from stratadid.errors import PanelError
+from stratadid.workflow.configuration import resolved
 
 STUDY = yaml.safe_load((ROOT / "examples/my_study.yaml").read_text())["study"]
 
@@ -19,13 +22,18 @@ STUDY = yaml.safe_load((ROOT / "examples/my_study.yaml").read_text())["study"]
         ({"seed": -1}, "Config key seed"),
         ({"format_version": 2}, "Config key format_version"),
         ({"calibration": {"scenarios": ["gausian"]}}, "Did you mean 'gaussian'"),
-        ({"study": STUDY | {"output": "results/mine"}}, "apart from results"),
         ({"study": STUDY, "prior": {"kind": "fixed"}}, "no effect on a study"),
         ({"study": STUDY | {"prior": {"fixed": {"a": 2}}}}, "kind: fixed"),
     ],
 )
-def test_a_bad_config_is_refused_by_name(built, config, message):
-    assert message in built.run("--dry-run", config=config, fails=True)
+def test_a_bad_config_is_refused_by_name(config, message):
+    with pytest.raises(PanelError, match=message):
+        resolved(config)
+
+
+def test_a_study_is_kept_out_of_the_replications_folder(project):
+    config = {"study": STUDY | {"output": "results/mine"}}
+    assert "apart from results" in project.run("--dry-run", config=config, fails=True)
 
 
 def test_nested_values_on_the_command_line_keep_their_types(built):
@@ -34,7 +42,9 @@ def test_nested_values_on_the_command_line_keep_their_types(built):
     )
 
 
-@pytest.mark.parametrize("config", [None, {"study": STUDY}])
+@pytest.mark.parametrize(
+    "config", [None, {"study": STUDY}, {"study": STUDY | {"leave_out": "cohort"}}]
+)
 def test_lint_passes(built, config):
     assert "good condition" in built.run("--lint", config=config)
 
@@ -52,7 +62,7 @@ def test_every_rule_is_local_or_has_measured_resources_on_slurm():
     rules = [
         rule
         for path in (*ROOT.glob("workflow/rules/*.smk"), *ROOT.glob("src/*/workflow/rules/*.smk"))
-        for rule in path.read_text().split("\nrule ")[1:]
+        for rule in re.split(r"\n(?:rule|checkpoint) ", path.read_text())[1:]
     ]
     # An entry in the profile would override a rule's own request.
     submitted = {
@@ -61,3 +71,13 @@ def test_every_rule_is_local_or_has_measured_resources_on_slurm():
         if "localrule: True" not in rule and "NEEDS.runtime" not in rule
     }
     assert submitted == profile["set-resources"].keys()
+
+
+@pytest.mark.parametrize("name", ["default", "slurm"])
+def test_a_new_project_gets_our_profiles_without_the_replications_rules(name):
+    ours, theirs = (
+        yaml.safe_load((folder / "profiles" / name / "config.yaml").read_text())
+        for folder in (ROOT, ROOT / "src/stratadid/study/project")
+    )
+    assert theirs.pop("set-resources", {}).items() <= ours.pop("set-resources", {}).items()
+    assert theirs == ours

@@ -50,6 +50,20 @@ def test_the_result_files_have_their_documented_columns(built):
     )
 
 
+def test_the_sandwich_is_set_beside_the_papers_tables_on_the_same_data(built, mpdta):
+    grid, cs, simulation = (
+        pd.read_csv(built.results / f"tables/{name}.csv")
+        for name in ("sandwich_grid", "cs21", "sandwich_simulation")
+    )
+    assert grid.query("pre_pt == 0")["mean"].tolist() == pytest.approx(cs["mean"].tolist())
+    whole = sd.fit(mpdta, **BY_SIZE | {"covariates": []}, n_strata=2, model="sandwich", pre_pt=True)
+    found = grid.query("pre_pt == 1 and G == 2")["mean"]
+    assert found.tolist() == pytest.approx(whole.att()["mean"].tolist())
+    rmse = simulation.set_index("method")["rmse"]  # the flat posterior is centred on CS-split
+    assert rmse["flat"] == pytest.approx(rmse["cs_split"]) != rmse["hierarchical"]
+    assert "period 1 is 2003. " in (built.results / "tables/application.tex").read_text()
+
+
 def test_without_tex_the_run_says_how_to_get_the_pdf(built):
     assert (
         built.printed.count("install TeX Live") == 1 and not (built.results / "paper.pdf").exists()

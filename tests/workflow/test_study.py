@@ -117,6 +117,22 @@ def test_the_rules_follow_from_the_models_declaration(project, study, rules):
     assert project.planned(config=config).keys() == every | rules
 
 
+def test_the_sandwich_runs_one_pre_pt_unless_asked_and_takes_cross_sections(project):
+    study = COLUMNS | {"file": str(ROOT / "examples/clinics.csv"), "output": "proj"}
+    study |= {"model": "sandwich", "covariates": [], "sampler": {"draws": 200}}
+    assert project.planned(config={"study": study | {"pre_pt": [0, 1]}})["fit"] == 4
+    del study["unit"]
+    more = {"cross_sections": True, "difference": ["rural", "urban"], "event_window": [0, 1]}
+    project.run(config={"study": study | more | {"where": {"year": {"max": 2021}}}})
+    (table,) = project.path.glob("proj/*/overall.csv")
+    data = sd.read_panel(ROOT / "examples/clinics.csv").query("year <= 2021")
+    roles = {key: COLUMNS[key] for key in ("outcome", "time", "first_treated", "strata")}
+    fit = sd.fit(data, **roles, model="sandwich", cross_sections=True, draws=200)
+    expected = fit.difference("rural", "urban").aggregate(window=(0, 1))
+    assert table.parent.name == "categories_prePT0"
+    assert pd.read_csv(table)["mean"].item() == pytest.approx(expected["mean"].item())
+
+
 def test_new_content_is_noticed_whatever_its_date_and_a_failed_run_keeps_the_old_whole(again):
     assert again.planned(config=small()) == {}
     before = published(again)

@@ -61,9 +61,9 @@ TRENDS = (
 )
 SANDWICH = (
     "The sandwich posterior takes the paper's grid of G and prePT, but has no marginal likelihood "
-    "to rank it by. In simulation 1 we also give it the hierarchical prior, which draws the effects "
-    "of cohorts and strata towards one another. The simulated errors are those that the paper's "
-    "model assumes, which the sandwich posterior is not told."
+    "to rank it by. In simulation 1 we also give it the hierarchical prior, which draws the "
+    "effects of cohorts and strata towards one another. The simulated errors are those that the "
+    "paper's model assumes, which the sandwich posterior is not told."
 )
 BY_CONSTRUCTION = (
     "The True column of Tables 1 and S1 is an input of our simulations, copied from the paper. "
