@@ -34,6 +34,7 @@ benchmark: environment
 	.venv-benchmark/bin/python benchmarks/samplers.py
 	python benchmarks/scaling.py
 	python benchmarks/long_panels.py
+	python benchmarks/cross_sections.py
 	python benchmarks/pipeline.py
 
 environment: $(VENV)/installed

@@ -1,17 +1,15 @@
-"""Panels of the shapes that people have: against the first release, and against diff-diff.
+"""Panels of the shapes that people have: the samplers' speed, and the sandwich against diff-diff.
 
 Each side of a comparison runs in a process of its own, on two cores, with no limit on its threads.
-Times are on the clock, so the machine should be idle. It needs git, and Linux or macOS.
+Times are on the clock, so the machine should be idle. It needs Linux or macOS.
 """
 
 import argparse
-import io
 import os
 import pickle
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import warnings
@@ -24,7 +22,7 @@ import pandas as pd
 
 import stratadid as sd
 
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "e21f3c3"
+ROOT = Path(__file__).resolve().parents[1]
 COLUMNS = {"outcome": "y", "unit": "id", "time": "t", "first_treated": "first"}
 SANDWICH = {"model": "sandwich", "covariates": ["x1", "x2"], "control": "not_yet_treated"}
 REPEATED_FOR = 3.0  # seconds, of which the quickest call counts
@@ -67,7 +65,7 @@ def simulate(shape: Shape) -> pd.DataFrame:
     return pd.DataFrame(columns | {"t": np.tile(t, n), "y": y.ravel()}, copy=False)
 
 
-# What is timed. Each takes a panel and options, and uses only what both versions offer.
+# What is timed. Each takes a panel and options.
 
 
 def fit(data: pd.DataFrame, **options: Any) -> Any:
@@ -107,25 +105,15 @@ def child(work: str, shape: Shape, warm: bool, options: dict[str, Any]) -> Run:
 
 
 class Bench:
-    """Runs work under this checkout or the release, each with a cache of compiled code."""
+    """Runs work in a new process, with a cache of compiled code that starts empty."""
 
     def __init__(self, folder: Path, draws: int) -> None:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as sources:
-            sources.extractall(folder, filter="data")
         self.folder, self.draws = folder, draws
 
-    def run(
-        self,
-        work: Callable[..., Any],
-        shape: Shape,
-        old: bool = False,
-        warm: bool = True,
-        **options: Any,
-    ) -> Run:
+    def run(self, work: Callable[..., Any], shape: Shape, warm: bool = True, **options: Any) -> Run:
         environment = {key: value for key, value in os.environ.items() if "THREADS" not in key} | {
-            "PYTHONPATH": str((self.folder if old else ROOT) / "src"),
-            "NUMBA_CACHE_DIR": str(self.folder / f"cache-{old}"),
+            "PYTHONPATH": str(ROOT / "src"),
+            "NUMBA_CACHE_DIR": str(self.folder),
             "NUMBA_NUM_THREADS": "2",
         }
         task = pickle.dumps((work.__name__, shape, warm, options))
@@ -151,33 +139,22 @@ def times(run: Run) -> str:
 
 def compilation(bench: Bench) -> None:
     """A first fit's CPU time with an empty cache, less that of a first fit from the cache."""
-    heading("Compiling", "Now", RELEASE, "Ratio")
-    for model, most in (("paper", 0), ("robust", 0.5)):
-        new, old = (
-            bench.run(fit, TINY, old, False, model=model).cpu_seconds
-            - bench.run(fit, TINY, old, False, model=model).cpu_seconds
-            for old in (False, True)
-        )
-        row(model, f"{new:.1f} CPU s", f"{old:.1f} CPU s", new / old, most=most)
+    for model in ("paper", "robust"):
+        first, second = (bench.run(fit, TINY, False, model=model).cpu_seconds for _ in range(2))
+        print(f"Compiling the {model} sampler: {first - second:.1f} CPU seconds", flush=True)
 
 
 def samplers(bench: Bench) -> None:
-    """Effective draws a second of the worst ATT, over the whole of `sd.fit`."""
+    """Effective draws of the worst ATT, and the time of the whole of `sd.fit`."""
     from arviz_stats.base import array_stats
 
-    heading("Effective draws a second", "Now", RELEASE, "Ratio")
-    for model, least in (("paper", 3), ("robust", 2)):
+    heading("Model and panel", "Effective draws", "Time", "A second")
+    for model in ("paper", "robust"):
         for shape in (MEDIUM, LONG):
-            # At the default draws, the release's robust model would take three minutes here.
             draws = bench.draws // 4 if (model, shape) == ("robust", LONG) else bench.draws
-            runs = [bench.run(fit, shape, old, model=model, draws=draws) for old in (False, True)]
-            series = [run.result.T.reshape(-1, 4, draws // 4) for run in runs]
-            sizes = [array_stats.ess(one, method="bulk").min() for one in series]
-            new, old = (
-                f"{size:,.0f} in {times(run)}" for size, run in zip(sizes, runs, strict=True)
-            )
-            ratio = sizes[0] / runs[0].seconds / (sizes[1] / runs[1].seconds)
-            row(f"{model}, {shape}", new, old, ratio, least)
+            run = bench.run(fit, shape, model=model, draws=draws)
+            size = array_stats.ess(run.result.T.reshape(-1, 4, draws // 4), method="bulk").min()
+            row(f"{model}, {shape}", f"{size:,.0f}", times(run), size / run.seconds)
 
 
 def sandwich(bench: Bench) -> None:

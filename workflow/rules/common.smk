@@ -36,3 +36,8 @@ def figure_files(name):
         "pdf": f"{OUT}/figures/{name}.pdf",
         "png": report(f"{OUT}/figures/{name}.png", category="Figures"),
     }
+
+
+def longest_first(wildcards):
+    """Rank a batch, since a long one that came last would leave the other cores idle."""
+    return {"sim2": 3, "sim1": 2, "sim3b": 1}.get(wildcards.study, 0)

@@ -77,6 +77,7 @@ rule reconstruct:
         log_file("reconstruction/{study}/n{n}_G{G}_prePT{pre_pt}/{first}-{last}"),
     wildcard_constraints:
         study="sim1|sim2|sim3a|sim3b",
+    priority: longest_first
     conda:
         ENVIRONMENT
     params:

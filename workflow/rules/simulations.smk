@@ -53,7 +53,7 @@ rule simulate:
         log_file("simulate/{study}/n{n}_G{G}_prePT{pre_pt}/{first}-{last}"),
     wildcard_constraints:
         study="sim1|sim2|sim3a|sim3b",
-    priority: 1  # the longest jobs, which would leave cores idle if they came last
+    priority: longest_first
     conda:
         ENVIRONMENT
     params:
