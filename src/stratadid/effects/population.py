@@ -81,7 +81,7 @@ def _effect_variance(design: Design, draws: Floats, spread: Spread) -> Floats:
     means, noise = atts.mean(axis=0), _variance(atts)
 
     def total(values: Floats) -> Floats:
-        return np.bincount(place, values, shape[1] * shape[2])
+        return np.asarray(np.bincount(place, values, shape[1] * shape[2]), dtype=np.float64)
 
     def smoothed(estimates: Floats, df: Floats) -> Floats:
         pooled = ratio(estimates @ df, df.sum())

@@ -10,9 +10,10 @@ I. So few paths lean on the kernels, and many speak for themselves. A path's lev
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from stratadid.arrays import Bools, Floats, Ints
@@ -124,7 +125,7 @@ def improve(sizes: Floats, moments: Moments, squares: Squares | None = None) -> 
 
 def whitener(covariance: Floats, seen: Bools) -> Floats:
     """(T - 1, T) from a path to its innovations: each value's surprise, given those seen before."""
-    first, *later = np.flatnonzero(seen)
+    first, *later = np.flatnonzero(seen).tolist()
     rows, found = np.array(later, dtype=np.int64) - 1, np.zeros((len(seen) - 1, len(seen)))
     inverse = np.linalg.inv(cholesky(rebased(covariance, first)[later][:, later]))
     found[rows[:, None], later], found[rows, first] = inverse, -inverse.sum(axis=1)
@@ -173,7 +174,7 @@ def fit_omega(whitened: Floats) -> tuple[Floats, float]:
     return level * (weight * np.eye(size) + products) / total / total[:, None], float(weight)
 
 
-def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+def ratio(top: ArrayLike, bottom: NDArray[Any], otherwise: float = 0.0) -> Floats:
     """Divide, where there is something to divide by."""
     out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     return np.divide(top, bottom, out=out, where=bottom > 0)
@@ -213,7 +214,7 @@ def _groups(paths: Paths) -> list[_Group]:
 def _largest(groups: list[_Group], most: int) -> list[_Group]:
     """Keep the largest groups, as each costs the likelihood an inverse."""
     scattered = np.arange(len(groups)) * 0.618 % 1  # among equals, take some from every part
-    order = np.lexsort((scattered, [-len(group.rows) for group in groups]))
+    order = np.lexsort([scattered, np.array([-len(group.rows) for group in groups])])
     return [groups[k] for k in order[:most]]
 
 

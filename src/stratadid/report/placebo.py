@@ -8,7 +8,7 @@ from stratadid.analysis.placebo.assignment import Assignment, known_effects, tre
 from stratadid.analysis.placebo.methods import titles
 from stratadid.files import PathLike, write_text
 from stratadid.notes import as_flag, worded
-from stratadid.panel.container import Panel
+from stratadid.panel.container import Observations
 from stratadid.report.facts import strata_names
 from stratadid.report.folder import write_summary
 from stratadid.report.rendering import render
@@ -38,9 +38,8 @@ def placebo_table(name: str, summary: pd.DataFrame) -> Table:
         f"with a Monte Carlo standard error of at most {worst['coverage_se']:.3f}; overall "
         "coverage is that of the stratum's overall effect, with one of at most "
         f"{summary['overall_coverage_se'].max():.3f}. Score is the interval's width plus 40 times "
-        "its miss; lower is better. Ratios are to CS-split: Callaway-Sant'Anna in each stratum. "
-        "BDID is the paper's model."
-    )
+        "its miss; lower is better. Ratios are to CS-split: Callaway-Sant'Anna in each stratum."
+    ) + " BDID is the paper's model." * bool(summary["method"].eq("bdid").any())
     if worst["empty"] or worst["failed"]:
         note += (
             f" In any row, at most {worst['empty']:.0f} assignments left a cell empty and "
@@ -51,16 +50,18 @@ def placebo_table(name: str, summary: pd.DataFrame) -> Table:
 
 
 def write_placebo(
-    folder: PathLike, pool: Panel, assignment: Assignment, summary: pd.DataFrame
+    folder: PathLike, pool: Observations, assignment: Assignment, summary: pd.DataFrame
 ) -> str:
     """Write the study's table and page, and return its summary for the terminal."""
     path, table, layout = Path(folder), placebo_table("placebo", summary), pool.layout
     notes = worded(pool.notes, as_flag)
-    each = "units in each stratum" if pool.cluster is None else "whole clusters"
+    what = "rows" if layout.cross_sections else "units"
+    each = f"{what} in each stratum" + " and period" * layout.cross_sections
+    each = each if pool.cluster is None else "whole clusters"
     each += ", by cohort. Set --per-cell to the sizes of your own"
     more = " in the first stratum, and by 1/g of that in stratum g" * (len(layout.strata) > 1)
     facts = [
-        ("Data", f"{layout.outcome} in {len(pool.units):,} never-treated units"),
+        ("Data", f"{layout.outcome} in {len(pool.units):,} never-treated {what}"),
         ("Cohorts", "false ones in " + ", ".join(map(label, layout.cohorts))),
         ("Treated", f"{', '.join(map(str, treated_counts(pool, assignment)))} {each}"),
         (

@@ -57,7 +57,7 @@ def test_scales_are_integrated_over_as_weighting_their_prior_does():
     path = 0.4 * T + np.random.default_rng(0).normal(size=10)
     effects = normal_posterior([[path]], (7,))
     model, rng = DriftModel(effects), np.random.default_rng(1)
-    scales = stats.multivariate_t(shape=np.eye(4), df=1).rvs(50_000, rng)[:, None]
+    scales = rng.normal(size=(50_000, 1, 4)) ** 3 / rng.normal(size=(50_000, 1, 1))
     variances = model.prior_variance * scales**2
     weights = np.exp(model.log_likelihood(variances))
     chosen = variances[rng.choice(len(weights), 4000, p=weights / weights.sum())]
@@ -93,6 +93,12 @@ def test_anticipation_is_not_drift_and_the_pseudo_atts_are_untouched():
     assert_allclose(found.att()["mean"], 5)
     assert found.att()["sd"].max() < 0.5
     assert_array_equal(found.draws[..., :6], effects.draws[..., :6])
+
+
+@pytest.mark.parametrize(("dip", "slope", "kinds"), [(4, 0, ["dip"]), (0, 0, []), (0, 2, [])])
+def test_a_dip_in_the_base_period_is_warned_of_and_a_trend_is_not(dip, slope, kinds):
+    paths = slope * T - dip * (np.array([5, 7])[:, None, None] == T)
+    assert [note.kind for note in with_drift(normal_posterior(paths, (6, 8)), SEED).notes] == kinds
 
 
 def test_entries_without_data_have_no_say():
@@ -162,4 +168,4 @@ def test_without_a_pre_period_it_refuses(start, anticipation):
 def test_a_fit_that_imposes_parallel_pre_trends_is_refused():
     fit = sd.fit(long_frame([[40], [30]], (3,), 5), **PLAIN, pre_pt=True, draws=200)
     with pytest.raises(sd.PanelError, match="pre_pt=False"):
-        with_drift(fit, SEED)
+        fit.with_drift()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,8 +21,6 @@ MAX_FALSE_COHORTS = 3
 LEAST_CONTROLS = 2
 SMALL_POOL = 15  # units or clusters
 
-Data = TypeVar("Data", bound=Panel | CrossSections)
-
 
 @dataclass(frozen=True)
 class Assignment:
@@ -41,7 +38,9 @@ class Assignment:
     selection: float = 0.0
 
 
-def untreated_pool(panel: Data, n_strata: int | None, cuts: Sequence[float] | None) -> Data:
+def untreated_pool(
+    panel: Panel | CrossSections, n_strata: int | None, cuts: Sequence[float] | None
+) -> Panel | CrossSections:
     """Stratify the never-treated among themselves, and keep some of the real adoption dates."""
     pool = panel.select(panel.cohort == 0)
     pool = stratify(

@@ -51,7 +51,7 @@ class Trial(NamedTuple):
     """One replication's data."""
 
     replication: int
-    panel: Panel
+    panel: Any  # a Panel or, for the methods that take them, CrossSections
     truth: Floats  # (S, G, T)
     seed: Seed
 

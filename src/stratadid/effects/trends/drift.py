@@ -20,16 +20,17 @@ from stratadid.effects.noise import fit_noise
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends import history, tempering
 from stratadid.errors import PanelError
-from stratadid.model import paths as noise_model
 from stratadid.model.design import Design
-from stratadid.notes import Note
+from stratadid.model.paths import KERNELS, kernels, ratio
+from stratadid.notes import Note, Option
 from stratadid.seeds import Seed
 from stratadid.wording import count
 
-KINDS = noise_model.KERNELS[:4]  # white noise, a random walk, a slope and a smooth trend
+KINDS = KERNELS[:4]  # white noise, a random walk, a slope and a smooth trend
 MOST_READINGS = 240  # the likelihood's cost is cubic in their number
 PARTICLES, FEWER_PARTICLES, MANY_READINGS = 512, 128, 64
 VALUES_AT_ONCE = 1_000_000
+DIP = 1.96  # standard errors
 LEAST_HISTORY = 3  # changes in one cohort: a line takes one, a bend another, and noise a third
 FURTHEST_REACH = 2  # times the longest history
 
@@ -53,7 +54,8 @@ def with_drift(effects: PosteriorEffects, seed: Seed) -> Drifted:
     draws = model.draw_effects(variances, rng)
     if centre is not None:
         centre = model.mean_effects(variances, centre)
-    return Drifted(replace(effects, draws=draws, centre=centre), _notes(effects.design))
+    notes = (*_notes(effects.design), *_dip_notes(model.dip(variances)))
+    return Drifted(replace(effects, draws=draws, centre=centre), notes)
 
 
 class DriftModel:
@@ -87,15 +89,15 @@ class DriftModel:
         self.shared = [axis for axis, size in enumerate((cohorts, strata)) if size > 1]
         self.levels = list(product((False, True)[:cohorts], (False, True)[:strata]))
         self.dimension = 1 + len(KINDS) * (1 + len(self.shared))
-        self.kernels = noise_model.kernels(periods)[: len(KINDS)]
+        self.kernels = kernels(periods)[: len(KINDS)]
         over_time = weights @ self.kernels @ weights.T
         same_cohort, same_stratum = (x[:, None] == x for x in np.divmod(cell, strata))
         self.basis = np.array(
             [((same_cohort | a) & (same_stratum | b)) * over_time for a, b in self.levels]
         )
         # At a scale of 1, a kind moves a typical reading as much as noise does.
-        ratio = variance / np.einsum("kii->ki", over_time)
-        self.prior_variance = np.median(ratio[:, variance > 0], axis=1)
+        matching = variance / np.einsum("kii->ki", over_time)
+        self.prior_variance = np.median(matching[:, variance > 0], axis=1)
 
     def _set_noise(self, cell: Ints, weights: Floats, variance: Floats) -> None:
         """Scale the fitted noise so that each reading has the variance of its own draws."""
@@ -106,18 +108,18 @@ class DriftModel:
         self.noise_covariance = between * over_time
         # Treatment may add noise of its own, which the pre-periods do not predict.
         number = np.bincount(cell, minlength=len(noise.scale)).astype(float)
-        before = noise_model.ratio(np.bincount(cell, self.noise_sd, len(number)), number)
+        before = ratio(np.bincount(cell, self.noise_sd, len(number)), number)
         self.noise = noise._replace(scale=np.where(number > 0, before, noise.scale))
 
     def variances(self, points: Floats) -> Floats:
         """Turn standard normals into drift's variances under their prior.
 
-        The kinds' scales are half-Cauchy: half-normals over one half-normal that they share, so
-        that finding one kind large makes the others plausible. Levels split each variance in
-        uniform shares.
+        A kind's scale is the cube of a half-normal, so that it may well be next to nothing, over
+        one half-normal that all kinds share, so that finding one large makes the others plausible.
+        Levels split each variance in uniform shares.
         """
         z = points[:, 1:].reshape(len(points), -1, len(KINDS))
-        scales = _half_normal(z[:, 0]) / _half_normal(points[:, :1])
+        scales = _half_normal(z[:, 0]) ** 3 / _half_normal(points[:, :1])
         signs = np.where(self.levels, 1, -1)[:, self.shared]
         shares = ndtr(signs[..., None] * z[:, None, 1:]).prod(axis=2)
         return (self.prior_variance * scales**2)[:, None] * shares
@@ -159,6 +161,15 @@ class DriftModel:
             copies = np.broadcast_to(gaps, (len(variances[part]), 1, *self.shape))
             total += self._predict(variances[part], copies).sum(axis=(0, 1))
         return centre - self._since_base(total / len(variances))
+
+    def dip(self, variances: Floats) -> float:
+        """Return the z-score of a dip that all cohorts take in their own base periods alone.
+
+        It would raise every reading alike. White drift is left out, as it would absorb the dip.
+        """
+        lasting = np.median(variances, axis=0) * (np.array(KINDS) != "white noise")
+        weights = np.linalg.solve(self._covariance(lasting[None])[0], np.ones(len(self.observed)))
+        return float(weights @ self.observed / np.sqrt(weights.sum()))
 
     def _since_base(self, paths: Floats) -> Floats:
         """Return the change in paths (..., S, G, T) since the base period, and 0 before it."""
@@ -244,6 +255,16 @@ def _regular(matrices: Floats) -> Floats:
 def _parts(total: int, values_each: int) -> Iterator[slice]:
     stride = max(1, VALUES_AT_ONCE // values_each)
     return (slice(first, first + stride) for first in range(0, total, stride))
+
+
+def _dip_notes(z: float) -> tuple[Note, ...]:
+    text = (
+        f"The treated {'dip' if z > 0 else 'peak'} against their controls in the base period, the "
+        f"last before any response, by {abs(z):.1f} standard errors. Every effect is measured from "
+        "that period, and drift allows for this only in part."
+    )
+    remedy = "To measure from the period before it, add one to {}."
+    return (Note("dip", text, True, (), remedy, (Option("anticipation"),)),) * (abs(z) > DIP)
 
 
 def _notes(design: Design) -> tuple[Note, ...]:

@@ -152,7 +152,7 @@ def _power(variances: Floats, w: Floats) -> float:
     return float(np.clip(correlation * y.std() / x.std(), 1, 2)) if rises else -1.0
 
 
-def _less_mean(exposure: Floats, group: Ints, w: Floats) -> Floats:
+def _less_mean(exposure: Floats, group: Ints, w: Floats | Ints) -> Floats:
     """Return the exposures (n, sources) of each member less its group's weighted mean."""
     share = ratio(w, np.bincount(group, w)[group])[:, None]
     of_mean = sum_by(group, exposure * share**2, group.max() + 1)[group]

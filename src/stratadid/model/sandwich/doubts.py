@@ -52,8 +52,8 @@ def doubts(data: Panel | CrossSections, spec: Specification, sandwich: Sandwich)
         "rare_outcome": (
             _few_events(data)[..., None],
             "The outcome is rare: most observations have one and the same value, and these cells "
-            f"have under {FEW_EVENTS} others in a period, on average: {{}}. Their single ATTs' "
-            "intervals, and bands, can be much too narrow. Report the overall effect, which pools "
+            f"have under {FEW_EVENTS} others in a period, on average: {{}}. The intervals of their "
+            "single effects, and bands, can be much too narrow. Report the overall effect, which pools "
             "the events, with the number of events behind it.",
         ),
     }
@@ -78,7 +78,7 @@ def _few_events(data: Panel | CrossSections) -> Bools:
         return np.zeros((cohorts, strata), dtype=bool)
     events, cells = np.isfinite(y) & (y != values[counts.argmax()]), data.sizes.size
     if isinstance(data, CrossSections):
-        by_period = np.bincount(data.cell * periods + data.period, events, cells * periods)
+        by_period = sum_by(data.cell * periods + data.period, events * 1.0, cells * periods)
     else:
         by_period = sum_by(data.cell, events * 1.0, cells)
     after = treated_periods(data.layout)

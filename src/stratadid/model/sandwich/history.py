@@ -70,10 +70,10 @@ def _observed(data: Panel | CrossSections) -> Floats:
         sums, totals = (np.bincount(slot, x, cells * periods) for x in (w * data.outcomes, w))
         return ratio(sums, totals, np.nan).reshape(-1, strata, periods)[1:]
     base = data.outcomes[np.arange(len(w)), np.append(0, data.layout.bases)[data.cohort], None]
-    level, change = (
-        ratio(
-            *(sum_by(data.cell, x * w[:, None], cells) for x in (np.nan_to_num(y), y == y)), np.nan
-        )
-        for y in (base, data.outcomes - base)
-    )
-    return (level + change).reshape(-1, strata, periods)[1:]
+
+    def means(y: Floats) -> Floats:
+        weights = np.isfinite(y) * w[:, None]
+        sums, totals = (sum_by(data.cell, x, cells) for x in (np.nan_to_num(y) * weights, weights))
+        return ratio(sums, totals, np.nan)
+
+    return (means(base) + means(data.outcomes - base)).reshape(-1, strata, periods)[1:]

@@ -51,7 +51,7 @@ class Tally:
             return Parts(units, self._lots.slot[units], weights, own)
         part = self._part[units]
         present = np.flatnonzero(np.bincount(part))
-        own, total = (np.bincount(part, values)[present] for values in (own, weights))
+        own, total = sum_by(part, np.column_stack([own, weights]), present[-1] + 1)[present].T
         block, slot = np.divmod(self._codes[present], self._slots)
         return Parts(block, slot, total, own + self._lots.shock_variance[slot] * total**2)
 
@@ -72,8 +72,9 @@ class Tally:
         if self._clustered:
             codes, member = np.unique(parts.block * cohorts + cohort, return_inverse=True)
             by_cohort, cohort = np.bincount(member, variance), codes % cohorts
-            variance, weight = (np.bincount(parts.block, x) for x in (variance, weight))
-            sums = sum_by(self._block[side.units], np.column_stack([w, columns]), len(weight))
+            count = parts.block.max() + 1
+            variance, weight = sum_by(parts.block, np.column_stack([variance, weight]), count).T
+            sums = sum_by(self._block[side.units], np.column_stack([w, columns]), count)
             w, columns = sums[:, 0], sums[:, 1:]
         means = 2 if lots.width > 1 and not self._clustered else 1  # that a block is one of
         share = means * weight / weight.sum()
