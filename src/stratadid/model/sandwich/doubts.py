@@ -53,8 +53,8 @@ def doubts(data: Panel | CrossSections, spec: Specification, sandwich: Sandwich)
             _few_events(data)[..., None],
             "The outcome is rare: most observations have one and the same value, and these cells "
             f"have under {FEW_EVENTS} others in a period, on average: {{}}. The intervals of their "
-            "single effects, and bands, can be much too narrow. Report the overall effect, which pools "
-            "the events, with the number of events behind it.",
+            "single effects, and bands, can be much too narrow. Report the overall effect, which "
+            "pools the events, with the number of events behind it.",
         ),
     }
     for kind, (where, text) in findings.items():
