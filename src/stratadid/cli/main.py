@@ -1,5 +1,6 @@
 """The commands, and how their errors are shown."""
 
+import atexit
 import gc
 import io
 import os
@@ -109,11 +110,17 @@ cli.add_command(init)
 
 
 def _run(command: str, given: dict[str, Any]) -> None:
-    gc.disable()  # importing leaves little garbage, and looking for it takes a tenth of a run
+    # Fits keep BLAS to one thread. If it starts with more, the others only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and figures make many objects and little garbage. Looking for it as often as Python
+    # does, and again at exit, would take a fifth of a run.
+    gc.disable()
     from stratadid.cli import actions
 
     gc.freeze()
+    gc.set_threshold(20_000)
     gc.enable()
+    atexit.register(gc.freeze)
     chosen = {name: value for name, value in given.items() if value is not None}
     print(actions.run(command, chosen))
 

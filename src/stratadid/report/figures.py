@@ -32,6 +32,10 @@ CHARACTERS = 100  # that fit across a figure
 COLOURS = ("#1f4e9e", "#e8604c", "#1b7f5c", "#d9a400", "#6a3d9a", "#56b4e9", "#8c510a")
 MARKERS = ("o", "s", "^", "v", "P", "X", "<", ">")
 BENCHMARK = ("black", "D")
+SAVING: dict[str, dict[str, Any]] = {
+    ".pdf": {"metadata": {"CreationDate": None}},
+    ".png": {"pil_kwargs": {"compress_level": 3}},
+}
 
 NO_FONT = (
     "No installed font has every character of the labels, so figures show boxes for some. Install "
@@ -122,6 +126,8 @@ class Panels:
             for k in range(len(titles)):
                 first = self.axes[0] if k and share else None
                 self.axes.append(self.figure.add_subplot(grid[k], sharey=first))
+                for axis in (self.axes[k].xaxis, self.axes[k].yaxis):
+                    axis.set_label_coords(0.5, 0.5)  # unused, and slow to place automatically
                 if k % self.columns and share:
                     self.axes[k].tick_params(labelleft=False)
         else:
@@ -186,8 +192,7 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
             figure.set_layout_engine(None)
         for path in paths:
             with atomic(path) as scratch:
-                undated = {"CreationDate": None} if scratch.suffix == ".pdf" else {}
-                figure.savefig(scratch, metadata=undated)
+                figure.savefig(scratch, **SAVING.get(scratch.suffix, {}))
     plt.close(figure)
 
 
