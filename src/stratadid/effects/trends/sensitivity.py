@@ -136,7 +136,6 @@ def _event_study(lag: Ints, mass: Floats) -> sparse.csr_array:
 
 def _breakdown(draws: Floats, slack: Floats, tail: float) -> float:
     """Return the bound at which the lower end of an interval above zero comes down to zero."""
-    from scipy.optimize import brentq  # slow to import, and often not needed
 
     def lower(bound: float) -> float:
         return float(np.quantile(draws - bound * slack, tail))
@@ -145,5 +144,7 @@ def _breakdown(draws: Floats, slack: Floats, tail: float) -> float:
         return 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
         crossings = np.where(draws > 0, draws / slack, 0.0)  # where each draw's range reaches zero
-    beyond = 2 * np.quantile(crossings, tail, method="higher")
-    return float(brentq(lower, 0, beyond, xtol=1e-14)) if np.isfinite(beyond) else np.inf
+    low, high = 0.0, 2 * float(np.quantile(crossings, tail, method="higher"))
+    while low < (middle := (low + high) / 2) < high:  # quicker than importing scipy.optimize
+        low, high = (middle, high) if lower(middle) > 0 else (low, middle)
+    return high
