@@ -96,8 +96,8 @@ def test_the_cohort_plot_shows_the_estimates_with_90_thick_and_95_thin(county_fi
 def test_the_event_study_keeps_to_its_window_and_an_overlay_has_a_panel_a_stratum(
     mpdta, county_fit
 ):
-    baseline = sd.callaway_santanna(mpdta, **COUNTY, strata="lpop", n_strata=2)
-    figure = county_fit.plot("event", window=(-2, 1), overlay=baseline)
+    other = sd.callaway_santanna(mpdta, **COUNTY, strata="lpop", n_strata=2)
+    figure = county_fit.plot("event", window=(-2, 1), overlay=other)
     assert [axes.get_title() for axes in figure.axes] == [
         "lpop < 3.2578",
         "lpop >= 3.2578",

@@ -78,6 +78,23 @@ def test_a_failed_pre_trend_check_is_told_once(fit):
     assert summarise_fit(estimation_of(fit)).pre_trends and not summarise_fit(failed).pre_trends
 
 
+def test_a_check_that_fails_only_in_the_window_is_a_doubt():
+    frame = long_frame([[400], [400]], [11], 13)
+    frame["y"] += 0.5 * ((frame["first"] > 0) & (frame["t"] == frame["first"] - 2))
+    fit = replace(estimation_of(sd.fit(frame, **PLAIN, model="sandwich")), notes=())
+    summary = summarise_fit(fit, scope=Scope((-2, 1)))
+    assert [(note.kind, note.warn) for note in summary.notes] == [("pre_trend", True)]
+    assert len(summary.doubts) == 1 and not summary.pre_trends
+
+
+@pytest.mark.parametrize("weights", [None, "lpop"])
+def test_the_finding_names_a_triple_difference_and_only_real_weights(mpdta, weights):
+    fit = sd.fit(mpdta, **COUNTY, model="sandwich", strata="lpop", n_strata=2, weights=weights)
+    own, less = (summarise_fit(estimation_of(x)).finding for x in (fit, fit.difference(2, 1)))
+    assert "triple" in less and "triple" not in own
+    assert ("weighted" in own) == ("weighted" in less) == bool(weights)
+
+
 def test_a_long_panel_leads_its_sensitivity_with_the_first_period(tmp_path):
     text, page = written(tmp_path, effect=3, scope=Scope((-3, 4)))
     assert text.index("First period") < text.index("  Overall") and "Breakdown" in page
@@ -86,6 +103,8 @@ def test_a_long_panel_leads_its_sensitivity_with_the_first_period(tmp_path):
     assert (first["upper"] - first["lower"] < overall["upper"] - overall["lower"]).all()
     assert pd.read_csv(tmp_path / "event.csv")["event_time"].tolist() == [*range(-3, 5)]
     assert {path.name for path in tmp_path.iterdir()} <= set(names.FIT)
+    pdf = (tmp_path / "event.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf  # as journals ask
 
 
 def test_sensitivity_is_only_a_file_when_the_intervals_cover_zero(tmp_path):

@@ -25,7 +25,7 @@ from stratadid.model.priors import FixedPrior, Prior, TrainingPrior
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Observations
 from stratadid.panel.strata import stratify
-from stratadid.report.facts import BASELINE_FACTS, setting_facts
+from stratadid.report.facts import CALLAWAY_SANTANNA, setting_facts
 from stratadid.seeds import Seed
 from stratadid.wording import Label
 
@@ -241,7 +241,7 @@ def callaway_santanna(
     """
     panel = stratify(panel_for(None, data, column_options(locals())), n_strata, cuts)
     found = SplitEstimator(panel, bootstrap, Seed(seed), method)
-    about = [*BASELINE_FACTS, *setting_facts(setting_of(panel), panel.layout, method)]
+    about = [*CALLAWAY_SANTANNA, *setting_facts(setting_of(panel), panel.layout, method)]
     return Shown(found, "Callaway-Sant'Anna", found.notes(), about)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from stratadid.arrays import Floats, Ints
 from stratadid.panel.container import CrossSections, Layout, Observations, Panel
+from stratadid.report.facts import controls_name
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,6 @@ def describe(data: Observations) -> Description:
             mass = masses[:, t, v] = np.bincount(s, w, cohorts)
             mean = means[:, t, v] = _ratio(np.bincount(s, w * x, cohorts), mass)
             variances[:, t, v] = _ratio(np.bincount(s, w * (x - mean[s]) ** 2, cohorts), mass)
-    trimmed = any(note.kind == "last_cohort_control" for note in data.notes)
     return Description(
         data.layout,
         data.sizes.sum(axis=1),
@@ -94,7 +94,7 @@ def describe(data: Observations) -> Description:
         masses,
         means,
         variances,
-        controls="controls" if trimmed else "never treated",
+        controls=controls_name(data.notes),
         weighted=data.weights is not None,
         not_yet_treated=data.not_yet_treated,
     )

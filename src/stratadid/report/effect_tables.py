@@ -16,7 +16,7 @@ from stratadid.effects.shrinkage.variation import variation
 from stratadid.errors import PanelError, check_choice
 from stratadid.model.design import Design
 from stratadid.panel.container import Layout
-from stratadid.report.facts import Facts, noun, scope_facts, strata_names
+from stratadid.report.facts import Facts, noun, scope_facts, strata_facts
 from stratadid.report.table import Table, frame_table
 from stratadid.scope import EVERYTHING, Scope
 from stratadid.wording import count
@@ -61,8 +61,7 @@ def table_note(design: Design, level: float = LEVEL, about: Facts | None = None)
     """Say enough for a table to stand alone in a paper."""
     layout = design.layout
     sizes = f"{count(design.sizes.sum(), noun(layout))}, {len(layout.periods)} periods"
-    facts = [("Outcome", f"{layout.outcome} ({sizes})"), *(about or [])]
-    facts += [("Strata", strata_names(layout))] * (len(layout.strata) > 1)
+    facts = [("Outcome", f"{layout.outcome} ({sizes})"), *(about or []), *strata_facts(layout)]
     told = " ".join(f"{name}: {text}." for name, text in facts)
     return f"{told} Lower and upper bound a {100 * level:g}% interval."
 
@@ -121,8 +120,9 @@ def model_tables(fit: Estimation) -> Iterator[Table]:
         own = fit.specification.model + ", flat prior" * bool(fit.shrunk)
         frame.insert(0, "model", [own, "sandwich"])
         note = (
-            "Both are over all periods of treatment. The sandwich posterior assumes less about the "
-            "errors. Its row is worked out without draws, so a fit's may differ slightly."
+            "Both are over all periods of treatment. The sandwich model estimates the mean effect "
+            "as Callaway-Sant'Anna does, and assumes less about the errors. Its row is worked out "
+            "without draws, so a fit's may differ slightly."
         )
-        caption = "Overall effect, beside the sandwich posterior's"
+        caption = "Overall effect, beside the sandwich model's"
         yield frame_table("sandwich", caption, frame, note)

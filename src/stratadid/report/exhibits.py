@@ -1,16 +1,16 @@
 """The exhibits that open a paper: who is treated when, mean outcomes, and balance."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stratadid.report.description import Description
 from stratadid.report.facts import noun
-from stratadid.report.figures import BENCHMARK, COLOURS, Panels, Target, looks, styled
+from stratadid.report.figures import BENCHMARK, COLOURS, Panels, looks, styled
 from stratadid.report.table import Table, frame_table, label, number
 from stratadid.report.trends import decimals_for
 from stratadid.wording import count
@@ -26,9 +26,9 @@ MOST_LINES = 5  # of treated cohorts; more are pooled with their neighbours
 
 
 @styled()
-def adoption_plot(data: Description, *, ax: Target = None) -> Figure:
+def adoption_plot(data: Description) -> Figure:
     """Draw a row for each cohort, shaded by its state in each period."""
-    layout, panels = data.layout, Panels([""], ax=ax)
+    layout, panels = data.layout, Panels([""])
     (axes,), t = panels.axes, np.arange(len(layout.periods))
     state = np.ones(data.counts.shape, dtype=int)
     state[1:] += (t > layout.bases[:, None]) * 1 + (t >= np.array(layout.starts)[:, None])
@@ -45,15 +45,14 @@ def adoption_plot(data: Description, *, ax: Target = None) -> Figure:
     panels.name_ticks(axes, [f"{label(period)} " for period in layout.periods])
     used = [list(STATES)[k] for k in np.unique(state)]
     panels.legend([Patch(facecolor=STATES[name], edgecolor="0.6") for name in used], used)
-    if panels.own:
-        panels.figure.set_figheight(1.2 + 0.2 * min(len(rows), MOST_NAMED))
+    panels.figure.set_figheight(1.2 + 0.2 * min(len(rows), MOST_NAMED))
     return panels.finish("Period", "Cohort")
 
 
 @styled()
-def outcomes_plot(data: Description, *, ax: Target = None) -> Figure:
+def outcomes_plot(data: Description) -> Figure:
     """Draw the mean outcome of the controls and of each cohort, or run of cohorts."""
-    layout, panels = data.layout, Panels([""], ax=ax)
+    layout, panels = data.layout, Panels([""])
     (axes,), t = panels.axes, np.arange(len(layout.periods))
     cohorts = np.arange(1, len(data.sizes))
     groups = [np.array([0]), *np.array_split(cohorts, min(len(cohorts), MOST_LINES))]
@@ -73,24 +72,24 @@ def outcomes_plot(data: Description, *, ax: Target = None) -> Figure:
     key = "Markers: periods of treatment."
     if len(cohorts) > MOST_LINES:
         key = "Neighbouring cohorts are pooled. Markers begin when the first of them is treated."
-    return panels.finish(
-        "Period", f"{'Weighted mean' if data.weighted else 'Mean'} of {layout.outcome}", key
-    )
+    key += " Strata are pooled." * (len(layout.strata) > 1)
+    mean = "Weighted mean" if data.weighted else "Mean"
+    return panels.finish("Period", f"{mean} of {layout.outcome}", key)
 
 
 def balance_table(data: Description) -> Table:
     """Lay out `Description.balance`, each variable with the decimals that its own scale needs."""
     note = (
-        f"{'Weighted means' if data.weighted else 'Means'} of each cohort and of its controls in "
-        "its base period, the last before it can respond, pooled by cohort size. Covariates have "
-        "the values that the fit uses. The normalised difference is in standard deviations, and "
-        "beyond 0.25 is commonly read as imbalance. The estimates need parallel trends, not equal "
-        "levels, but unlike groups may trend apart."
+        f"{'Weighted means' if data.weighted else 'Means'} in the last period before each cohort "
+        "can respond, pooled by cohort size. The normalised difference is in standard deviations, "
+        "and beyond 0.25 is commonly read as imbalance. The estimates need parallel trends, not "
+        "equal levels, but unlike groups may trend apart."
     )
+    note += " Covariates have the values that the fit uses." * bool(data.layout.covariates)
     frame = data.balance()
-    table = frame_table("balance", "Balance before adoption", frame, note)
-    rows = tuple(
+    rows = [
         (name, *(number(x, decimals_for([max(map(abs, means))])) for x in means), number(gap, 2))
         for name, *means, gap in frame.itertuples(index=False)
-    )
-    return replace(table, blocks=(replace(table.blocks[0], rows=rows),))
+    ]
+    shown = pd.DataFrame(rows, columns=frame.columns)
+    return frame_table("balance", "Balance before adoption", shown, note, 1, numbers=frame)

@@ -1,8 +1,9 @@
 """The named lines that describe a fit or a comparison: its data, its model and its run."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
+
+import numpy as np
 
 from stratadid.analysis.estimation import Estimation, Setting
 from stratadid.analysis.ranking import Ranking
@@ -16,11 +17,13 @@ from stratadid.scope import Scope
 from stratadid.wording import count, listing
 
 Facts = list[tuple[str, str]]
-BASELINE_FACTS = [("Estimator", "Callaway-Sant'Anna, so SD is a standard error")]
+CALLAWAY_SANTANNA = [("Estimator", "Callaway-Sant'Anna, so SD is a standard error")]
 METHODS: dict[str | None, str] = {
     "dr": "doubly robust",
     "ipw": "inverse probability weighting",
     "reg": "regression",
+    "chib": "Chib's method",
+    "bridge": "bridge sampling",
 }
 MOST_COHORTS = 12  # to list
 OVER = {
@@ -33,6 +36,12 @@ OVER = {
 def noun(layout: Layout) -> str:
     """Name what the sizes of cells count."""
     return "row" if layout.cross_sections else "unit"
+
+
+def controls_name(notes: Sequence[Note]) -> str:
+    """Name cohort 0, which is the last to be treated if no unit is never treated."""
+    trimmed = any(note.kind == "last_cohort_control" for note in notes)
+    return "controls" if trimmed else "never treated"
 
 
 def averaged_over(scope: Scope, kind: str = "overall") -> str:
@@ -54,6 +63,7 @@ def scope_facts(scope: Scope, kind: str = "overall") -> Facts:
 def model_facts(fit: Estimation) -> Facts:
     """Describe the model, its options and its prior."""
     spec, name = fit.specification, fit.specification.model
+    name += " (Chib and Shimizu, 2026)" * (name == "paper")
     name += ", with parallel trends imposed before adoption" * fit.flat.traits.zero_pre_trends
     name += ", predicting from all earlier periods" * fit.flat.traits.whole_history
     setting = setting_facts(fit.setting, fit.design.layout, spec.adjustment)
@@ -62,13 +72,12 @@ def model_facts(fit: Estimation) -> Facts:
 
 def fit_facts(fit: Estimation) -> Facts:
     """Describe the model and the run."""
-    spec, model = fit.specification, fit.specification.declared
-    (_, name), *rest = model_facts(fit)
-    facts = [("Model", f"{name}. It {model.purpose}"), *rest, *_sampler_facts(fit)]
+    spec = fit.specification
+    facts = [*model_facts(fit), *_sampler_facts(fit)]
     if evidence := fit.evidence:
-        value = f"{evidence.value:.2f} (numerical s.e. {evidence.se:.2f}, {evidence.method})"
-        facts.append(("Evidence", f"log marginal likelihood {value}"))
-    if "df" in model.accepts:
+        value, how = f"{evidence.value:.2f} (numerical s.e. {evidence.se:.2f})", evidence.method
+        facts.append(("Evidence", f"log marginal likelihood {value}, by {METHODS.get(how, how)}"))
+    if "df" in spec.declared.accepts:
         how = "set" if spec.df else "posterior mean"
         facts.append(
             ("Tails", f"{fit.runs[0].parameter('df').mean():.1f} degrees of freedom ({how})")
@@ -103,9 +112,10 @@ def _sampler_facts(fit: Estimation) -> Facts:
         error = f"{means} in the means, {ends:.2f} SDs at the ends of 95% intervals"
         return [("Draws", f"{sampling.draws:,}, seed {seed}. Monte Carlo error: {error}")]
     found = fit.all_diagnostics
+    r_hat, ess = np.ceil(1000 * found["r_hat"].max()) / 1000, np.floor(found["ess_bulk"].min())
     worst = (
-        f"R-hat {math.ceil(1000 * found['r_hat'].max()) / 1000:.3f}, effective draws "
-        f"{found['ess_bulk'].min():,.0f}, Monte Carlo error {found['mcse_mean'].max():.2g}"
+        f"R-hat {r_hat:.3f}, effective sample size {ess:,.0f}, "
+        f"Monte Carlo error {found['mcse_mean'].max():.2g}"
     )
     return [
         ("Sampler", f"{sampling.draws:,} draws in {sampling.chains} chains, seed {seed}"),
@@ -134,13 +144,16 @@ def design_facts(design: Design, notes: Sequence[Note]) -> Facts:
     pairs = zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
     cohorts = listing([f"{label(cohort)} ({size:,})" for cohort, size in pairs], MOST_COHORTS)
     size = count(sizes.sum(), noun(layout)) + " of repeated cross-sections" * layout.cross_sections
-    trimmed = any(note.kind == "last_cohort_control" for note in notes)
-    controls = "controls" if trimmed else "never treated"
     return [
         ("Data", f"{layout.outcome} in {size} and {span}"),
-        ("Cohorts", f"{controls} ({sizes[0].sum():,}), {cohorts}"),
-        *[("Strata", strata_names(layout))] * (len(layout.strata) > 1),
+        ("Cohorts", f"{controls_name(notes)} ({sizes[0].sum():,}), {cohorts}"),
+        *strata_facts(layout),
     ]
+
+
+def strata_facts(layout: Layout) -> Facts:
+    """Describe the strata, if there are several."""
+    return [("Strata", strata_names(layout))] * (len(layout.strata) > 1)
 
 
 def strata_names(layout: Layout) -> str:

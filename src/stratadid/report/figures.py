@@ -108,6 +108,16 @@ def looks(series: int) -> list[tuple[str, str]]:
     return list(islice(zip(cycle(COLOURS), cycle(MARKERS)), series))
 
 
+def mark_zero(axes: Axes) -> None:
+    """Draw the line of no effect."""
+    axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
+
+
+def mark_adoption(axes: Axes, start: float) -> None:
+    """Draw a dashed line just before the first period of treatment."""
+    axes.axvline(start - 0.5, color="0.55", linewidth=0.7, linestyle="--")
+
+
 class Panels:
     """Titled axes: the user's, or those of a new figure, which may ``share`` a vertical scale."""
 
@@ -155,8 +165,9 @@ class Panels:
         """Name the series, if there are several."""
         if len(names) < 2:
             return
-        blanks, most = [" "] * len(names), max(1, CHARACTERS // (max(map(len, names)) + 8))
+        blanks, widths = [" "] * len(names), [len(name) + 8 for name in names]
         if self.own:
+            most = len(names) if sum(widths) <= CHARACTERS else max(1, CHARACTERS // max(widths))
             across = math.ceil(len(names) / math.ceil(len(names) / most))
             legend = self.figure.legend(handles, blanks, loc="outside upper center", ncols=across)
         else:
@@ -171,7 +182,9 @@ class Panels:
                 part for line in f"{x}\n{key}".split("\n") for part in textwrap.wrap(line, 115)
             )
             self.figure.supxlabel("\n".join(lines))
-            self.figure.supylabel(textwrap.fill(y, int(14 * self.figure.get_figheight())))
+            self.figure.supylabel(
+                textwrap.fill(y, int(14 * self.figure.get_figheight())), ma="center"
+            )
         else:
             self.axes[0].set_ylabel(y, parse_math=False)
             for axes in self.axes:

@@ -14,16 +14,16 @@ from stratadid.analysis.drift import drift_of
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking
 from stratadid.effects.estimands import aggregates
-from stratadid.effects.results import Effects
+from stratadid.effects.results import Effects, PosteriorEffects
 from stratadid.effects.trends.sensitivity import BOUNDS, sensitivity, sensitivity_notes
 from stratadid.errors import PanelError
 from stratadid.files import PathLike, write_text
-from stratadid.notes import Note, Spelling, as_argument, worded
+from stratadid.notes import Note, Spelling, as_argument
 from stratadid.report import effect_tables as tables
 from stratadid.report.curve import curve_plot
 from stratadid.report.description import Description
 from stratadid.report.exhibits import adoption_plot, balance_table, outcomes_plot
-from stratadid.report.facts import BASELINE_FACTS, Facts, model_facts
+from stratadid.report.facts import CALLAWAY_SANTANNA, Facts, model_facts, strata_facts
 from stratadid.report.figures import data_uri, save_figure
 from stratadid.report.history import history_frame, history_plot, weights_table
 from stratadid.report.plots import MOST_SERIES, effects_plot
@@ -62,17 +62,17 @@ class _Page:
     def event_study(self, estimators: Mapping[str, Effects]) -> Figure:
         return effects_plot(estimators, "event", self.window, scope=self.scope)
 
-    def write(self, outcome: str, summary: Summary, notes: Sequence[Note]) -> str:
+    def write(self, outcome: str, summary: Summary) -> str:
         parts = {"summary": summary, "figures": self.figures, "tables": self.tables}
         page = render("fit.html.j2", title=f"Effects on {outcome}", **parts)
         write_text(self.folder / "report.html", page)
-        return write_summary(self.folder, summary.to_text(), notes)
+        return write_summary(self.folder, summary.to_text(), summary.notes)
 
 
 def write_fit(
     folder: PathLike,
     fit: Estimation,
-    baseline: Effects | None,
+    callaway_santanna: Effects | None,
     window: Sequence[int] | None = None,
     spell: Spelling = as_argument,
     bounds: Sequence[float] = BOUNDS,
@@ -80,7 +80,7 @@ def write_fit(
     scope: Scope = EVERYTHING,
     description: Description | None = None,
 ) -> str:
-    """Write a fit's tables, figures and page beside its baseline, and return its summary.
+    """Write a fit's tables, figures and page, and return its summary.
 
     ``window`` limits the plots alone, and ``scope`` every aggregate.
     """
@@ -92,18 +92,17 @@ def write_fit(
         _add_history(page, fit)
     summary = summarise_fit(fit, notes, scope=scope, spell=spell)
     _add_rest(page, summary, description)
-    if baseline is not None:
-        both = page.event_study({"Posterior": fit.effects, "Callaway-Sant'Anna": baseline})
+    if callaway_santanna is not None:
+        both = page.event_study({"Posterior": fit.effects, "Callaway-Sant'Anna": callaway_santanna})
         page.figure("overlay", "Event study beside Callaway-Sant'Anna", both, "more")
-        table = tables.effects_table(baseline, "att", about=BASELINE_FACTS)
+        table = tables.effects_table(callaway_santanna, "att", about=CALLAWAY_SANTANNA)
         caption = "Callaway-Sant'Anna's estimates"
         page.table(replace(table, name="callaway_santanna", caption=caption), "more")
     chains, shown = fit.effects.traits.chains, tables.as_shown(fit.diagnostics, layout)
     caption = "Sampler diagnostics" if chains else "Monte Carlo error of the means"
     table = frame_table("diagnostics", caption, shown, numbers=fit.diagnostics)
     page.table(table, "more" if chains else None)
-    told = worded((*fit.notes, *notes), spell)
-    return page.write(layout.outcome, replace(summary, checks=checks), told)
+    return page.write(layout.outcome, replace(summary, checks=checks))
 
 
 def write_ranking(
@@ -123,7 +122,7 @@ def write_ranking(
     _add_effects(page, average, [("Model", "paper, averaged over specifications")])
     summary = summarise_ranking(ranking, scope=scope, spell=spell)
     _add_rest(page, summary, description)
-    return page.write(average.design.layout.outcome, summary, worded(ranking.notes, spell))
+    return page.write(average.design.layout.outcome, summary)
 
 
 def write_summary(folder: Path, text: str, notes: Sequence[Note]) -> str:
@@ -142,9 +141,8 @@ def _add_effects(page: _Page, effects: Effects, about: Facts) -> None:
     cohorts, strata, _ = layout.shape
     for kind in tables.CAPTIONS:
         table = tables.effects_table(effects, kind, about=about, scope=page.scope)
-        page.table(
-            table, "more" if kind == "event" or (cohorts > 1 and kind != "overall") else None
-        )
+        shown = kind == "event" or (cohorts > 1 and kind != "overall")
+        page.table(table, "more" if shown else None)
     page.figure("event", "The effect by periods since adoption", page.event_study(own), "event")
     if layout.ordered and strata > 2:
         curve = curve_plot(own, scope=page.scope)
@@ -188,20 +186,32 @@ def _add_trends(
     write_csv(drifted.att(), page.folder / "drift_att.csv")
     both = {"Parallel trends" + ", flat prior" * bool(fit.shrunk): fit.flat, "With drift": drifted}
     page.figure("drift", "Event study with and without drift", page.event_study(both), "checks")
+    for name, text in strata_facts(fit.design.layout):  # the first table to number them
+        drift = replace(drift, note=f"{drift.note} {name}: {text}.")
+    shown = _add_sensitivity(page, fit.effects, bounded, bounds)
+    return [drift, *shown], notes + sensitivity_notes(fit.design)
+
+
+def _add_sensitivity(
+    page: _Page, effects: PosteriorEffects, bounded: pd.DataFrame, bounds: Sequence[float]
+) -> list[Table]:
+    """Add the overall effect's bounds and, on a long panel, the first period's."""
     page.table(sensitivity_table(bounded))
+    figure = sensitivity_plot(effects, bounded, scope=page.scope)
+    section = "more" if bounded["breakdown"].any() else None
+    page.figure("sensitivity", "The overall effect if trends are not parallel", figure, section)
     rows, scope = bounded, page.scope.at("event")
-    times = aggregates(fit.design, "event", False, scope).rows["event_time"]
+    times = aggregates(effects.design, "event", False, scope).rows["event_time"]
     if times.nunique() >= LONG:
-        events = sensitivity(fit.effects, "event", bounds, scope=scope)
+        events = sensitivity(effects, "event", bounds, scope=scope)
         first = events[events["event_time"] == times.min()]
         page.table(replace(sensitivity_table(first), name="sensitivity_first"))
         lead = f"Event time {times.min()}" if times.min() else "First period of treatment"
         rows = pd.concat({lead: first[bounded.columns], "Overall": bounded}, names=["effect"])
         rows = rows.reset_index("effect")
-    # An interval that covers zero under parallel trends does so under any bound.
-    rows = rows[rows["stratum"].isin(rows.loc[rows["breakdown"] > 0, "stratum"])]
-    figure = sensitivity_plot(fit.effects, bounded, scope=page.scope)
-    section = "more" if bounded["breakdown"].any() else None
-    page.figure("sensitivity", "The overall effect if trends are not parallel", figure, section)
-    shown = [sensitivity_table(rows, len(fit.design.layout.strata) > 1)] if len(rows) else []
-    return [drift, *shown], notes + sensitivity_notes(fit.design)
+    kept = rows[rows["stratum"].isin(rows.loc[rows["breakdown"] > 0, "stratum"])]
+    if kept.empty:  # an interval that covers zero under parallel trends does so under any bound
+        return []
+    table = sensitivity_table(kept, len(effects.design.layout.strata) > 1)
+    why = " Strata whose intervals include zero already are left out." * (len(kept) < len(rows))
+    return [replace(table, note=table.note + why)]

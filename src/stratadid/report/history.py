@@ -2,21 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stratadid.analysis.estimation import Estimation
 from stratadid.errors import PanelError
 from stratadid.model.design import treated_periods
 from stratadid.report.effect_tables import as_shown
-from stratadid.report.figures import COLOURS, Panels, Target, styled
+from stratadid.report.figures import COLOURS, Panels, Target, mark_adoption, mark_zero, styled
 from stratadid.report.table import Table, frame_table, label
 
 MOST_CELLS = 12  # in a figure; the files have them all
 WEIGHTS = (
     "An effect is the gap to the controls less this weighted mean of the earlier gaps. A cohort's "
-    "weights sum to 1, and are averaged over its periods of treatment. By default, the last "
-    "earlier period has all the weight."
+    "weights sum to 1, and are averaged over its periods of treatment. Callaway-Sant'Anna "
+    "puts all the weight on the last period before adoption."
 )
 
 
@@ -71,10 +70,11 @@ def history_plot(fit: Estimation, kind: str, *, ax: Target = None) -> Figure:
         rows = frame.xs((s, g)).reindex(range(len(layout.periods)))
         if kind == "weights":
             axes.bar(rows.index, rows["weight"], color=COLOURS[0])
-            axes.axhline(0, color="0.35", linewidth=0.7)
+            mark_zero(axes)
         else:
-            _draw_paths(axes, rows)
-        axes.axvline(layout.starts[s] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
+            axes.plot(rows["observed"].dropna(), ".-", color=COLOURS[0], lw=1.2, ms=3)
+            axes.plot(rows["counterfactual"].dropna(), ".--", color=COLOURS[1], lw=1.2, ms=3)
+        mark_adoption(axes, layout.starts[s])
         axes.set_xlim(-0.6, end - 0.4)
         panels.name_ticks(axes, [label(period) for period in layout.periods])
     key = "The vertical line marks adoption."
@@ -82,13 +82,6 @@ def history_plot(fit: Estimation, kind: str, *, ax: Target = None) -> Figure:
     if kind == "weights":
         return panels.finish("", "Weight on the period", key)
     key += " After it, the gap is the effect" + " before shrinkage" * bool(fit.shrunk) + "."
+    key += "\nBefore it, the two lines agree on average under the weights, not in every period."
     panels.legend(panels.axes[0].lines[:2], ["Observed", "Predicted without treatment"])
     return panels.finish("", f"Mean of {layout.outcome}", key)
-
-
-def _draw_paths(axes: Axes, rows: pd.DataFrame) -> None:
-    for name, colour, line in (
-        ("observed", COLOURS[0], ".-"),
-        ("counterfactual", COLOURS[1], ".--"),
-    ):
-        axes.plot(rows[name].dropna(), line, color=colour, linewidth=1.2, markersize=3)

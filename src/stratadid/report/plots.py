@@ -15,7 +15,16 @@ from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice
 from stratadid.panel.container import Layout
 from stratadid.report.facts import noun
-from stratadid.report.figures import BENCHMARK, CHARACTERS, Panels, Target, looks, styled
+from stratadid.report.figures import (
+    BENCHMARK,
+    CHARACTERS,
+    Panels,
+    Target,
+    looks,
+    mark_adoption,
+    mark_zero,
+    styled,
+)
 from stratadid.report.table import label
 from stratadid.scope import EVERYTHING, Scope
 
@@ -122,8 +131,8 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
         for k, name in enumerate(names):
             offset = (k - (len(names) - 1) / 2) * 0.72 / len(names)
             _draw_series(axes, part[part["series"] == name], offset, style[name], weight)
-        axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
-        axes.axvline(part["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
+        mark_zero(axes)
+        mark_adoption(axes, part["start"].iloc[0])
         axes.set_xlim(span)
         axes.xaxis.set_major_locator(MaxNLocator(15 // panels.columns, integer=True, min_n_ticks=1))
         if kind == "cohort":
@@ -131,7 +140,7 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
     handles = [Line2D([], [], color=style[name][0], marker=style[name][1]) for name in names]
     panels.legend(handles, names)
     early = points[points["event_time"] < -1 - layout.anticipation]
-    key = "Thick: 90%. Thin: 95%. Open markers: before adoption."
+    key = "Intervals: 90% (thick) and 95% (thin). Open markers: before adoption."
     key += " Their zeros are imposed." * bool((early["lower"].eq(0) & early["upper"].eq(0)).any())
     if kind == "cohort":
         return panels.finish("", f"Effect on {layout.outcome}", key)
@@ -142,11 +151,11 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
         _mark_beyond(axes, part, low, high)
         if mixed:
             _draw_mix(axes, part[part["series"] == part["series"].iloc[-1]], panels.columns)
-    key += " The least precise run off the axis." * cut
-    key += mixed * (
-        "\nEach grey block is one mix of cohorts: it counts them, and its height shows their "
-        f"{noun(layout)}s."
-    )
+    key += " The widest run off the axis." * cut
+    if mixed:
+        key += (
+            f"\nGrey blocks count each estimate's cohorts. Taller ones have more {noun(layout)}s."
+        )
     return panels.finish("Periods since adoption", f"Effect on {layout.outcome}", key)
 
 

@@ -21,7 +21,7 @@ AXES = {
     "cohort": "Cohort",
     "calendar": "Period",
 }
-MEANING = "Each later change in the gap is at most the bound times the largest earlier one."
+MEANING = "if each later change in the gap is at most the bound times the largest earlier one."
 CROWDED = 12  # rows in a panel one third of the figure wide
 
 
@@ -58,11 +58,13 @@ def sensitivity_plot(
             order = range(len(layout.periods)) if kind == "event" else layout.periods
             present = set(frame[keys[0]])
             _nested(panels, axes, part, keys[0], [x for x in order if x in present])
-        axes.axhline(0, color="0.35", linewidth=0.7, zorder=3)
-    key = f"{100 * level:g}% intervals. {MEANING}"
+        axes.axhline(0, color="0.35", linewidth=0.7, zorder=3)  # over the bars
+    key = f"{100 * level:g}% intervals, {MEANING}"
     if kind == "overall":
         marked = frame["breakdown"].between(0, bounds[-1], inclusive="right").any()
-        key += "\nDashed: the breakdown, where they reach zero." * bool(marked)
+        key += "\nDashed: the breakdown, the bound at which the interval reaches zero." * bool(
+            marked
+        )
     else:
         bars = [bar[0] for bar in panels.axes[0].containers[::-1][: len(bounds)]]
         panels.legend(bars, [f"Bound {bound:g}" for bound in bounds])

@@ -8,21 +8,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from stratadid.analysis.checks import PRE_TREND_LEVEL
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking
 from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.effects.results import Effects, PosteriorEffects
 from stratadid.effects.wald import wald_check
 from stratadid.errors import PanelError
+from stratadid.model.design import Design
 from stratadid.notes import RECOMMENDED, Note, Spelling, as_argument, worded
 from stratadid.report import effect_tables as tables
-from stratadid.report.facts import (
-    Facts,
-    averaged_over,
-    design_facts,
-    fit_facts,
-    ranking_facts,
-)
+from stratadid.report.facts import Facts, averaged_over, design_facts, fit_facts, ranking_facts
 from stratadid.report.rendering import render
 from stratadid.report.table import Table, decimals_of, frame_table, number
 from stratadid.scope import EVERYTHING, Scope
@@ -52,7 +48,12 @@ class Summary:
     checks: Sequence[Table]  # of the assumptions; their notes say how to read them
     tables: Sequence[Table]
     facts: Facts
-    notes: Sequence[str]
+    notes: Sequence[Note]  # all, with the warnings that `doubts` gathers
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes that are not warnings."""
+        return list(dict.fromkeys(note.text for note in self.notes if not note.warn))
 
     def to_text(self) -> str:
         """Return it all for a terminal."""
@@ -60,7 +61,7 @@ class Summary:
         parts += ["\n".join(map(_doubt_text, self.doubts)), _wrap("", self.pre_trends)]
         parts += [f"{table.to_text()}\n{_wrap('  ', table.note)}" for table in self.checks]
         parts += [table.to_text() for table in self.tables]
-        parts += [_facts_text(self.facts), "\n".join(_wrap("Note: ", text) for text in self.notes)]
+        parts += [_facts_text(self.facts), "\n".join(_wrap("Note: ", x) for x in self.remarks)]
         return "\n\n".join(filter(None, parts))
 
     def to_html(self) -> str:
@@ -86,15 +87,17 @@ def summarise(
     rest += tables.contrast_tables(effects, scope)
     rest += [cohorts] * (len(layout.cohorts) > 1 and len(cohorts.numbers) <= MOST_ROWS)
     told = scope.history is None and any(note.kind == "pre_trend" for note in notes)
+    check, failed = _pre_trends(effects, scope) if pre_trends and not told else ("", False)
+    notes = [*notes, *[Note("pre_trend", check, True)] * failed]
     return Summary(
         finding=_finding(effects, overall.numbers, scope, average),
         event_study=_event_study(effects, scope),
         doubts=doubts(notes, spell),
-        pre_trends=_pre_trends(effects, scope) if pre_trends and not told else "",
+        pre_trends="" if failed else check,
         checks=[],
         tables=rest,
         facts=[*design_facts(design, notes), *about],
-        notes=list(dict.fromkeys(note.text for note in worded(notes, spell) if not note.warn)),
+        notes=worded(notes, spell),
     )
 
 
@@ -135,9 +138,8 @@ def doubts(notes: Iterable[Note], spell: Spelling = as_argument) -> list[Doubt]:
     for note in notes:
         if note.warn:
             key = (note.remedy, str(note.options)) if note.remedy else note.finding
-            groups.setdefault(RECOMMENDED if note.options[-1:] == RECOMMENDED else key, []).append(
-                note
-            )
+            refit = note.options[-1:] == RECOMMENDED
+            groups.setdefault(RECOMMENDED if refit else key, []).append(note)
     found = []
     for shared, group in groups.items():
         findings = tuple(dict.fromkeys(note.finding for note in group))
@@ -156,22 +158,14 @@ def summary_text(facts: Facts, shown: Iterable[Table], notes: Sequence[Note]) ->
 
 def _finding(effects: Effects, overall: pd.DataFrame, scope: Scope, average: str) -> str:
     """State the overall effect, and what its interval is for."""
-    layout, row, (mean, sd, interval) = (
-        effects.design.layout,
-        overall.iloc[-1],
-        _worded(overall[-1:]),
-    )
-    posterior = isinstance(effects, PosteriorEffects)
-    whom = f"the {count(int(row['units']), 'treated unit')} in the data"
-    if layout.cross_sections:
-        whom = f"the treated cohorts in the data ({int(row['units']):,} rows, before and after)"
-    whom = "the population behind " * (scope.population or not posterior) + whom
-    average = "weighted " * (effects.design.weights is not None) + average
+    row, posterior = overall.iloc[-1], isinstance(effects, PosteriorEffects)
+    mean, sd, interval = _worded(overall[-1:])
     zero = "includes" if row["lower"] <= 0 <= row["upper"] else "excludes"
+    what = _estimand(effects.design, int(row["units"]), average, scope.population or not posterior)
     text = (
-        f"The estimated effect of treatment on {layout.outcome} is {mean} "
+        f"The estimated effect of treatment on {effects.design.layout.outcome} is {mean} "
         f"({'SD' if posterior else 'standard error'} {sd}), and its 95% interval, {interval}, "
-        f"{zero} zero. This is the {average} effect on {whom}, over {averaged_over(scope)}."
+        f"{zero} zero. This is {what}, over {averaged_over(scope)}."
     )
     if row["lost_atts"]:
         lost = count(int(row["lost_atts"]), "effect")
@@ -179,13 +173,22 @@ def _finding(effects: Effects, overall: pd.DataFrame, scope: Scope, average: str
     if posterior and not scope.population:
         with suppress(PanelError):  # not every fit has the data for it
             wider = effects.aggregate(scope=scope._replace(population=True))[-1:]
-            if (wider["upper"] - wider["lower"]).item() > MUCH_WIDER * (
-                row["upper"] - row["lower"]
-            ):
-                text += (
-                    f" For the population that they come from, the interval is {_worded(wider)[2]}."
-                )
+            width = row["upper"] - row["lower"]
+            if (wider["upper"] - wider["lower"]).item() > MUCH_WIDER * width:
+                text += f" For the population behind the data, the interval is {_worded(wider)[2]}."
     return text
+
+
+def _estimand(design: Design, size: int, average: str, population: bool) -> str:
+    """Say whose effects the overall effect averages."""
+    layout = design.layout
+    average = "weighted " * bool((design.masses != design.sizes)[1:].any()) + average
+    if layout.outcome.endswith(f" ({layout.stratum_names[0]})"):  # as `difference_of` names it
+        return f"a triple difference: the {average} effect in one stratum less that in the other"
+    whom = "the one treated unit" if size == 1 else f"the {size:,} treated units in the data"
+    if layout.cross_sections:
+        whom = f"the treated cohorts in the data ({size:,} rows, before and after adoption)"
+    return f"the {average} effect on {'the population behind ' * population}{whom}"
 
 
 def _worded(row: pd.DataFrame) -> tuple[str, str, str]:
@@ -211,24 +214,27 @@ def _event_study(effects: Effects, scope: Scope) -> Table:
     return frame_table("event", caption, tables.as_shown(frame, effects.design.layout))
 
 
-def _pre_trends(effects: Effects, scope: Scope) -> str:
-    if isinstance(effects, PosteriorEffects) and effects.traits.zero_pre_trends:
-        return "Parallel trends before adoption are imposed, not checked."
+def _pre_trends(effects: Effects, scope: Scope) -> tuple[str, bool]:
+    """Return the result of the pre-trend check in words, and whether it failed."""
     try:
-        if isinstance(effects, PosteriorEffects):
-            check = pre_trend_check(effects, scope.history)
-        else:
+        if not isinstance(effects, PosteriorEffects):
             check = wald_check(effects, scope.history)
+        elif effects.traits.zero_pre_trends:
+            return "Parallel trends before adoption are imposed, not checked.", False
+        else:
+            check = pre_trend_check(effects, scope.history)
     except PanelError as reason:
-        return f"Trends before adoption were not checked. {reason}"
-    reading = "A small value signals that trends were not parallel."
-    if check.tail_probability > TOO_GOOD:
+        return f"Trends before adoption were not checked. {reason}", False
+    reading = "That is no sign of diverging trends, and no proof that they are parallel."
+    if failed := bool(check.tail_probability < PRE_TREND_LEVEL):
+        reading = "Trends were not parallel then, so the later effects may hold some drift."
+    elif check.tail_probability > TOO_GOOD:
         reading = "So high a value points to intervals that are too wide, not to parallel trends."
-    tested = count(check.dimension, "cohort-by-period effect") + " before adoption"
+    tested = f"the effects before adoption{' in the window' * bool(scope.history)}"
     return (
-        f"Joint test of zero for the {tested}{' in the window' * bool(scope.history)}: tail "
+        f"Joint test that {tested} are zero ({count(check.dimension, 'effect')}): tail "
         f"probability {check.tail_probability:.3f}. {reading}"
-    )
+    ), failed
 
 
 def _doubt_text(doubt: Doubt) -> str:

@@ -131,7 +131,7 @@ def frame_table(
         groups=("",) * len(headings),
         headings=headings,
         rows=tuple(zip(*columns, strict=True)),
-        labels=labels or list(frame).index(numeric[0]),
+        labels=list(frame).index(numeric[0]) if labels is None else labels,
         rules=frozenset(changes if len(changes) < len(strata) - 1 else ()),
     )
     return Table(name, caption, (block,), note, frame if numbers is None else numbers)

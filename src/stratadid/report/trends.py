@@ -6,15 +6,16 @@ from collections.abc import Iterable
 import pandas as pd
 
 from stratadid.effects.results import Effects
-from stratadid.report.table import Block, Table, frame_table, number
+from stratadid.report.table import Table, frame_table, number
 from stratadid.scope import Scope
 
 
 def drift_table(drifted: Effects, scope: Scope) -> Table:
     """Lay out the overall effects with drift."""
     note = (
-        "The overall effect and its 95% interval, net of the drift from the controls that the "
-        "periods before adoption predict."
+        "Drift is movement in the gap to the controls that would have come without treatment. It "
+        "is predicted from the periods before adoption, and taken out of the overall effect. Lower "
+        "and upper bound a 95% interval."
     )
     frame = drifted.aggregate(scope=scope)
     shown = stratified(frame.loc[:, :"upper"])
@@ -26,35 +27,19 @@ def sensitivity_table(bounded: pd.DataFrame, name_strata: bool = False) -> Table
     frame = bounded if name_strata else stratified(bounded)
     keys = list(frame.columns[: frame.columns.get_loc("bound")])
     frame = frame.drop_duplicates([*keys, "bound"])
-    bounds = frame["bound"].unique()
     decimals = decimals_for(frame["upper"] - frame["lower"])
-    (named,) = frame_table("", "", frame[:: len(bounds)][[*keys, "lower"]]).blocks
-    ends = frame[["lower", "upper"]].to_numpy().reshape(-1, len(bounds), 2)
-    rows = tuple(
-        (
-            *row[:-1],
-            breakdown_text(breakdown),
-            *(interval_text(low, high, decimals) for low, high in values),
-        )
-        for row, breakdown, values in zip(
-            named.rows, frame["breakdown"][:: len(bounds)], ends, strict=True
-        )
-    )
-    block = Block(
-        groups=("",) * len(rows[0]),
-        headings=(*named.headings[:-1], "Breakdown", *(f"Bound {m:g}" for m in bounds)),
-        rows=rows,
-        labels=len(keys),
-        rules=named.rules,
-    )
+    first = frame[frame["bound"] == frame["bound"].iloc[0]]
+    shown = first[keys].assign(breakdown=list(map(breakdown_text, first["breakdown"])))
+    for bound, rows in frame.groupby("bound", sort=False):
+        ends = rows[["lower", "upper"]].to_numpy()
+        shown[f"bound {bound:g}"] = [interval_text(low, high, decimals) for low, high in ends]
     note = (
-        "95% intervals if each change in the gap to the controls after adoption is "
-        "at most the bound times the largest one before it. Breakdown is the smallest bound at "
-        "which the interval reaches zero."
+        "95% intervals if each change in the gap to the controls after adoption is at most the "
+        "bound times the largest one before it. Breakdown is the smallest bound at which the "
+        "interval reaches zero."
     )
-    return Table(
-        "sensitivity", "Sensitivity to trends that are not parallel", (block,), note, bounded
-    )
+    caption = "Sensitivity to trends that are not parallel"
+    return frame_table("sensitivity", caption, shown, note, len(keys), numbers=bounded)
 
 
 def stratified(frame: pd.DataFrame) -> pd.DataFrame:
