@@ -94,7 +94,8 @@ def requirements() -> tuple[list[str], bool]:
     if not (origin := json.loads(own.read_text("direct_url.json") or "{}")):
         return [f"stratadid=={own.version}", *pins], False
     url, git = origin["url"], origin.get("vcs_info")
-    pinned = f"{git['vcs']}+{url}@{git['commit_id']}" if git else url
+    hosted = url.replace("file:///", "file://localhost/")  # older pips need a host after "git+"
+    pinned = f"{git['vcs']}+{hosted}@{git['commit_id']}" if git else url
     return [f"stratadid @ {pinned}", *pins], url.startswith("file:")
 
 
