@@ -16,31 +16,39 @@ from packaging.utils import canonicalize_name
 
 from stratadid.errors import PanelError
 from stratadid.files import atomic, sha256, write_text
-from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS
+from stratadid.model.catalogue import models
+from stratadid.options import COLUMN_OPTIONS, MODEL_OPTIONS, READ_OPTIONS, Declared, Schema
 from stratadid.scope import TABLE_OPTIONS
 from stratadid.study.columns import check_file
 from stratadid.study.variants import listed, pick, variants_of
 
 PROJECT = Path(__file__).with_name("project")
 COPIED = ("Snakefile", "profiles/default/config.yaml", "profiles/slurm/config.yaml")
-HELP = {name: item.help for name, item in (COLUMN_OPTIONS | MODEL_OPTIONS | TABLE_OPTIONS).items()}
-HELP |= {
-    "outcome": "One, or a list.",
-    "model": "sandwich, paper or robust.",
-    "n_strata": "Use this many quantiles of strata.",
-    "cuts": "Thresholds between strata.",
-    "pre_pt": "Impose parallel trends before adoption too.",
-    "prior": "{kind: hierarchical} borrows strength across cohorts and strata.",
-    "window": "The first and last event time to plot, as [-5, 10].",
-    "backdate": "Test the method by moving adoption this many periods earlier.",
-    "read": f"The file's {', '.join(READ_OPTIONS)}, if it is misread.",
-}
+# What the command line's declarations do not say. A title stands for the value in a comment.
+OPTIONS = (
+    COLUMN_OPTIONS
+    | MODEL_OPTIONS
+    | TABLE_OPTIONS
+    | {
+        "outcome": Declared({}, "One, or a list."),
+        "model": Declared({}, f"One of {', '.join(models())}."),
+        "n_strata": Declared({"title": "N"}, "Use this many quantiles of strata."),
+        "cuts": Declared({"title": "[X, ...]"}, "Thresholds between strata."),
+        "pre_pt": Declared({"type": "boolean"}, "Impose parallel trends before adoption too."),
+        "prior": Declared({"title": "{kind: hierarchical}"}, "Borrow across cohorts and strata."),
+        "window": Declared({"title": "[-5, 10]"}, "The first and last event time to plot."),
+        "backdate": Declared(
+            {"title": "N"}, "Test the method by moving adoption N periods earlier."
+        ),
+        "read": Declared({"title": "{encoding: latin-1}"}, f"Any of {', '.join(READ_OPTIONS)}."),
+    }
+)
 
 
 def write_project(folder: Path, file: Path, options: Mapping[str, Any]) -> None:
     """Start a study of ``file``, which is copied in. Nothing in the folder is replaced."""
     pins, local = requirements()
-    study = pick(options, *HELP) | (
+    study = pick(options, *OPTIONS) | (
         {"read": read} if (read := pick(options, *READ_OPTIONS)) else {}
     )
     check_file(file, read, None, variants_of(study, options["seed"]))
@@ -53,8 +61,12 @@ def write_project(folder: Path, file: Path, options: Mapping[str, Any]) -> None:
         "config.yaml.j2",
         seed=options["seed"],
         file=_yaml(next(iter(data))),
-        given=[(key, _yaml(value), _as_keys(HELP[key])) for key, value in study.items()],
-        others=[(key, _as_keys(HELP[key])) for key in HELP if key not in study],
+        given=[(key, _yaml(value), _help(key)) for key, value in study.items()],
+        others=[
+            (key, _placeholder(OPTIONS[key].type), _help(key))
+            for key in OPTIONS
+            if key not in study
+        ],
         leave_out=options.get("leave_out"),
     )
     texts["README.md"] = _filled(
@@ -135,5 +147,14 @@ def _yaml(value: Any) -> str:
     return text.strip()[1:-1]
 
 
-def _as_keys(help: str) -> str:
-    return re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), help)
+def _help(key: str) -> str:
+    """Respell the flags in an option's help as keys."""
+    return re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), OPTIONS[key].help)
+
+
+def _placeholder(schema: Schema) -> str:
+    if "items" in schema:
+        return f"[{schema['items']['title']}, ...]"
+    if schema.get("type") == "boolean":
+        return "true"
+    return " | ".join(schema.get("enum", ())) or schema.get("title", "N")
