@@ -37,7 +37,9 @@ benchmark: environment
 	python benchmarks/cross_sections.py
 	python benchmarks/pipeline.py
 
+# pip leaves an editable package uncompiled. Where Python keeps no bytecode, each job would compile it.
 environment: $(VENV)/installed
+	@$(VENV)/bin/python -m compileall -q src
 
 $(VENV)/installed: requirements.lock pyproject.toml
 	@$(PYTHON) workflow/check_python.py

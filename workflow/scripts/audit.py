@@ -1,12 +1,12 @@
 """Compare the numbers, and judge the claims."""
 
+from stratadid.workflow.job import begin
 from stratadid.replication.audit import application_claims, simulation_claims
 from stratadid.replication.audit.causes import explain
 from stratadid.replication.audit.findings import load_findings, read_numbers
 from stratadid.replication.audit.numbers import compare_numbers
 from stratadid.replication.audit.verdicts import judge_claims
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 findings = load_findings(files := snakemake.input)

@@ -1,5 +1,6 @@
 """Run one batch of a calibration scenario."""
 
+from stratadid.workflow.job import begin, replications
 from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.placebo.assignment import untreated_pool
@@ -12,7 +13,6 @@ from stratadid.replication.calibration.scenarios import (
 )
 from stratadid.replication.simulations.process import Process
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 params = snakemake.params

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from stratadid.workflow.job import begin, replications
 from stratadid import records
 from stratadid.replication.calibration.drift import SCENARIOS, drift_batch
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 work = replications(snakemake.wildcards), snakemake.params.draws, Seed(snakemake.params.seed)

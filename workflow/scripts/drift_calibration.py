@@ -1,9 +1,9 @@
 """Summarise the scenarios of drifting cohorts, and judge their targets."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.replication.calibration.drift import drift_summary, judge_drift
 from stratadid.report.table import TWIN_DIGITS, frame_table, write_csv
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 summary = drift_summary(records.load_frames(*snakemake.input.batches))

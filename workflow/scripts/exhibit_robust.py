@@ -1,5 +1,6 @@
 """Write the table and the figure that go beyond the paper."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.files import write_text
@@ -8,7 +9,6 @@ from stratadid.replication.exhibits.frames import robust
 from stratadid.report.figures import save_figure
 from stratadid.report.plots import effects_plot
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 paths = snakemake.input.paper, snakemake.input.counties, snakemake.input.states

@@ -1,5 +1,6 @@
 """Write Table 4 and the summary of simulation 1 under the sandwich posterior."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.files import write_text
 from stratadid.model.chains import Sampling
@@ -8,7 +9,6 @@ from stratadid.replication.exhibits import sandwich
 from stratadid.replication.simulations.process import Process
 from stratadid.report.table import TWIN_DIGITS, write_csv
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 files, params, out = snakemake.input, snakemake.params, snakemake.output

@@ -1,5 +1,6 @@
 """Write the table and the figure of the sandwich posterior on the county data."""
 
+from stratadid.workflow.job import begin
 from stratadid.data import read_canonical, with_states
 from stratadid.files import write_text
 from stratadid.replication.exhibits.trends import (
@@ -10,7 +11,6 @@ from stratadid.replication.exhibits.trends import (
 )
 from stratadid.report.figures import save_figure
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 counties = with_states(read_canonical(snakemake.input.data))

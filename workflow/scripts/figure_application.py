@@ -1,10 +1,10 @@
 """Draw Figure 1."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.replication.exhibits.figures import application_plot
 from stratadid.report.figures import save_figure
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 effects = [records.load(Estimation, path).effects for path in snakemake.input.fits]

@@ -1,9 +1,9 @@
 """Draw what the reconstruction explains."""
 
+from stratadid.workflow.job import begin
 from stratadid.replication.documents.figures import reconstruction_figure
 from stratadid.replication.documents.reconstruction import read_reconstruction
 from stratadid.report.figures import save_figure
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 content = read_reconstruction(snakemake.input.numbers, snakemake.input.reconstruction)

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from stratadid.workflow.job import begin
 from stratadid.replication.audit.findings import load_findings
 from stratadid.replication.documents.figures import FIGURES
 from stratadid.report.figures import save_figure
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 findings = load_findings(snakemake.input)

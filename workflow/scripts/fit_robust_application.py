@@ -1,12 +1,12 @@
 """Fit the robust model to the county data."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.estimation import estimate
 from stratadid.analysis.panels import panel_for
 from stratadid.data import read_canonical, with_states
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.strata import stratify
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 frame, params = with_states(read_canonical(snakemake.input.data)), snakemake.params

@@ -1,12 +1,12 @@
 """Compare the reconstruction's numbers with the published ones."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.replication.audit.findings import load_findings
 from stratadid.replication.reconstruction.judging import judge_reconstruction, pre_trend_sizes
 from stratadid.replication.reconstruction.rerun import Reconstruction
 from stratadid.replication.simulations.process import Process
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 files, params, out = snakemake.input, snakemake.params, snakemake.output

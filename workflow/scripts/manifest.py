@@ -1,8 +1,8 @@
 """Write the manifest."""
 
+from stratadid.workflow.job import begin
 from stratadid.report.provenance import build_manifest, write_manifest
 from stratadid.workflow import CHECKOUT, ledger
-from stratadid.workflow.job import begin
 
 folder, files = begin(snakemake), snakemake.input
 platforms = ledger.platforms(folder, files.outputs)

@@ -1,8 +1,8 @@
 """Write the canonical county panel."""
 
+from stratadid.workflow.job import begin
 from stratadid.data import canonical_csv, load_mpdta
 from stratadid.files import write_text
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 if source := snakemake.params.data:

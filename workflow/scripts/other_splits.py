@@ -1,11 +1,11 @@
 """Repeat the application on other training splits."""
 
+from stratadid.workflow.job import begin, replications
 from stratadid import records
 from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.panel.container import Panel
 from stratadid.replication.simulations.sensitivity import over_splits
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 panels, params = [records.load(Panel, path) for path in snakemake.input.panels], snakemake.params

@@ -1,9 +1,9 @@
 """Turn the county data into a panel."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.data import read_canonical
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = panel_for("paper", read_canonical(snakemake.input.data), snakemake.params.columns)

@@ -1,11 +1,11 @@
 """Repeat the application under other constants in the prior."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.panel.container import Panel
 from stratadid.replication.simulations.sensitivity import over_prior_constants
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panels, params = [records.load(Panel, path) for path in snakemake.input.panels], snakemake.params

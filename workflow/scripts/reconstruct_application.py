@@ -1,11 +1,11 @@
 """Repeat the application under the reconstruction's prior."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.panel.container import Panel
 from stratadid.replication.reconstruction.rerun import Reconstruction, rerun_application
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panels, params = [records.load(Panel, path) for path in snakemake.input.panels], snakemake.params

@@ -1,5 +1,6 @@
 """Measure how far other hypotheses miss the fitted tables."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.replication.reconstruction.fitting import Targets
@@ -8,7 +9,6 @@ from stratadid.replication.reconstruction.rivals import try_rivals
 from stratadid.replication.simulations.process import Process
 from stratadid.report.table import TWIN_DIGITS, write_csv
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 files, params = snakemake.input, snakemake.params

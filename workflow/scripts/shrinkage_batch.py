@@ -1,5 +1,6 @@
 """Run one batch of the study of the hierarchical prior."""
 
+from stratadid.workflow.job import begin, replications
 from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.placebo.assignment import untreated_pool
@@ -7,7 +8,6 @@ from stratadid.data import read_canonical
 from stratadid.model.chains import Sampling
 from stratadid.replication.calibration.shrinkage import shrinkage_batch
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 params = snakemake.params

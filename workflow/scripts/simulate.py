@@ -1,5 +1,6 @@
 """Run one batch of a simulation study."""
 
+from stratadid.workflow.job import begin, replications
 from stratadid import records
 from stratadid.analysis.placebo.trials import settings_from_config
 from stratadid.replication.simulations.process import Process
@@ -10,7 +11,6 @@ from stratadid.replication.simulations.studies import (
     selection_batch,
 )
 from stratadid.seeds import Seed
-from stratadid.workflow.job import begin, replications
 
 begin(snakemake)
 design, params = snakemake.wildcards, snakemake.params

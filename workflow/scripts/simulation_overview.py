@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from stratadid.workflow.job import begin
 from stratadid.replication.simulations.tables import overall_rows
 from stratadid.report.table import TWIN_DIGITS, write_csv
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 tables = [pd.read_csv(path) for path in snakemake.input.tables]

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from stratadid.workflow.job import begin
 from stratadid.replication.audit.verification import write_reference
 from stratadid.workflow import CHECKOUT
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 write_reference(Path(snakemake.input[0]).parent, CHECKOUT / "reference")

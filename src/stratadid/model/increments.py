@@ -65,8 +65,7 @@ def draw_increments(
     and then each xi_sg given eta_g. The cost is still linear in the number of cells.
     """
     cohorts, _, steps = increments.shape
-    for stratum in order:
-        g = uint64(stratum)
+    for g in order:
         _start_eta_system(prior, g, work)
         for s in range(1, cohorts):
             _integrate_out_xi(prior, s, g, first[s], work)

@@ -45,8 +45,10 @@ def event_studies(events: Mapping[str, pd.DataFrame], main: str | None, axis: st
         time, weight = rows["event_time"], 1.6 if name == main else 0.9
         if name == main:
             axes.fill_between(time, rows["lower"], rows["upper"], color="0.9", linewidth=0)
-        look = {"color": colour, "marker": marker, "markersize": 2 + weight, "linewidth": weight}
-        lines += axes.plot(time, rows["mean"], zorder=2 + weight, **look)
+        size = 2 + weight
+        lines += axes.plot(
+            time, rows["mean"], c=colour, marker=marker, ms=size, lw=weight, zorder=size
+        )
     axes.axhline(0, color="0.3", linewidth=0.8)
     axes.axvline(-0.5, color="0.3", linewidth=0.7, linestyle=":")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

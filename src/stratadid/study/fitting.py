@@ -19,7 +19,7 @@ from stratadid.model.catalogue import DEFAULT
 from stratadid.model.specification import Specification, specification_from_config
 from stratadid.notes import as_key
 from stratadid.options import COLUMN_OPTIONS
-from stratadid.panel.container import Observations
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.panel.strata import stratify
 from stratadid.report.effect_tables import effects_frame
 from stratadid.report.table import label, write_csv
@@ -38,7 +38,7 @@ def columns_for(stored: PathLike, options: Options) -> pd.DataFrame:
     return load_columns(stored, columns_used(stored_names(stored), options))
 
 
-def prepared(frame: pd.DataFrame, options: Options) -> tuple[Observations, Specification]:
+def prepared(frame: pd.DataFrame, options: Options) -> tuple[Panel | CrossSections, Specification]:
     """Return what `sd.fit` would make of these options."""
     spec = specification_from_config(model_settings(options) | pick(options, "pre_pt"))
     data = panel_for(options.get("model", DEFAULT), frame, pick(options, *COLUMN_OPTIONS))
@@ -75,7 +75,9 @@ def write_variant(folder: Path, stored: PathLike, options: Options, full: bool) 
     return replace(finding, backdated="backdate" in options)
 
 
-def _fitted(frame: pd.DataFrame, options: Options) -> tuple[Observations, Estimation, Finding]:
+def _fitted(
+    frame: pd.DataFrame, options: Options
+) -> tuple[Panel | CrossSections, Estimation, Finding]:
     data, spec = prepared(frame, options)
     check_cost([data], [spec])
     fit, scope = as_reported(estimate(data, spec), options), scope_of(options)

@@ -9,7 +9,7 @@ from stratadid.analysis.estimation import Estimation
 from stratadid.effects.trends.sensitivity import BOUNDS
 from stratadid.model.specification import Specification
 from stratadid.notes import as_key
-from stratadid.panel.container import Observations
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.report.description import describe
 from stratadid.report.folder import write_fit
 from stratadid.scope import scope_of
@@ -17,7 +17,7 @@ from stratadid.study.variants import models_to_backdate
 
 
 def write_full(
-    folder: Path, data: Observations, fit: Estimation, options: Mapping[str, Any]
+    folder: Path, data: Panel | CrossSections, fit: Estimation, options: Mapping[str, Any]
 ) -> str:
     """Write a fit's tables, figures and page, and return its summary."""
     beside = None if "difference" in options else split_estimator_for(data, fit.specification)
@@ -26,7 +26,9 @@ def write_full(
     return write_fit(folder, fit, beside, *shown, scope=scope, description=description)
 
 
-def write_backdated(folder: Path, data: Observations, spec: Specification, periods: int) -> str:
+def write_backdated(
+    folder: Path, data: Panel | CrossSections, spec: Specification, periods: int
+) -> str:
     """Write the backdating test of a study's own model, and return its summary."""
     from stratadid.analysis.placebo.backdate import backdate  # which loads the samplers
     from stratadid.report.backdating import write_backdating

@@ -1,5 +1,6 @@
 """A study's one report: every outcome by every variant, and the fits that leave a group out."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -124,7 +125,7 @@ def _leave_out_frame(outcomes: Sequence[Outcome], specifications: pd.DataFrame) 
         for row in outcome.fitted[outcome.main].overall
     }
     keys = zip(frame["outcome"], frame["stratum"], strict=True)
-    frame.insert(7, "change", frame["mean"] - [main.get(key, float("nan")) for key in keys])
+    frame.insert(7, "change", frame["mean"] - [main.get(key, math.nan) for key in keys])
     return frame
 
 
@@ -150,12 +151,11 @@ def _figures(outcome: Outcome, group: str | None) -> Iterator[tuple[str, str, Fi
     fitted, main, axis = outcome.fitted, outcome.main, f"Overall effect on {outcome.name}"
     curve = intervals_plot({name: found.pooled for name, found in fitted.items()}, main, axis)
     yield "specification_curve", "Specification curve: each variant, with its 95% interval", curve
-    windows = {variant.name: variant.options.get("window") for variant, _ in outcome.fits}
-    events = {name: pd.DataFrame(found.event) for name, found in fitted.items()}
-    events = {
-        name: rows[rows["event_time"].between(*windows[name])] if windows[name] else rows
-        for name, rows in events.items()
-    }
+    events = {}
+    for variant, found in outcome.fits:
+        first, last = variant.options.get("window", (-math.inf, math.inf))
+        if shown := [row for row in found.event if first <= row["event_time"] <= last]:
+            events[variant.name] = pd.DataFrame(shown)
     caption = "Event study of each variant" + ", with the main one's 95% intervals" * bool(main)
     yield "event_studies", caption, event_studies(events, main, f"Effect on {outcome.name}")
     if main is not None and (movers := outcome.movers):

@@ -56,7 +56,8 @@ def _block(frame: pd.DataFrame, outcomes: Sequence[str]) -> Block:
     shown = {name: formatter(frame.loc[frame["outcome"] == name, "sd"]) for name in outcomes}
     several = frame.duplicated(["outcome", "variant"], keep=False)
     frame = frame.assign(stratum=frame["stratum"].where(several, POOLED))
-    stratified, rows, rules = bool(several.any()), [], set()
+    stratified, rules = bool(several.any()), set()
+    rows: list[tuple[str, ...]] = []
     for variant, fits in frame.groupby("variant", sort=False):
         rules.add(len(rows))
         strata = sorted(fits["stratum"].unique(), key=lambda stratum: stratum != POOLED)

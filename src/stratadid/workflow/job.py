@@ -1,31 +1,42 @@
-"""The environment that jobs run in, and what every script does first."""
+"""What every script does first. Only scripts import this, and before all else, to start sooner."""
 
 import atexit
 import gc
 import os
 import sys
+import tempfile
 import time
 import traceback
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from stratadid.errors import PanelError
-from stratadid.workflow import CHECKOUT, ledger
+from stratadid.errors import PanelError, StratadidWarning
+from stratadid.files import atomic
+from stratadid.workflow import ledger
 
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def prepare_environment() -> None:
-    """Set the variables that jobs inherit from Snakemake."""
-    if CHECKOUT:
-        paths = [str(CHECKOUT / "src"), os.getenv("PYTHONPATH")]
-        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-    # Each fit frees a few megabytes and the next asks for them again. glibc would hand them back to
-    # the system every time, and the page faults would add a fifth to the simulations.
-    os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
+def _import_on_first_use(name: str) -> None:
+    """Defer a part of NumPy that no job uses. SciPy imports them all, which takes 0.2 seconds."""
+    if f"numpy.{name}" not in sys.modules and (spec := find_spec(f"numpy.{name}")) and spec.loader:
+        spec.loader = LazyLoader(spec.loader)
+        module = sys.modules[spec.name] = module_from_spec(spec)
+        spec.loader.exec_module(module)
+        setattr(sys.modules["numpy"], name, module)
+
+
+gc.disable()  # until `begin`, as importing leaves little garbage
+_import_on_first_use("f2py")
+_import_on_first_use("testing")
 
 
 def begin(snakemake: Any) -> Path:
@@ -54,6 +65,7 @@ def begin(snakemake: Any) -> Path:
 
     # The imports' objects last as long as the job. Collecting them at exit would take 0.3 seconds.
     gc.freeze()
+    gc.enable()
     atexit.register(gc.freeze)
     sys.excepthook = fail
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -78,6 +90,18 @@ def _usage() -> str:
 
         peak = getattr(used := psutil.Process().memory_info(), "peak_wset", used.rss)
     return f"CPU seconds: {time.process_time():.2f}\nPeak MB: {peak >> 20}"
+
+
+@contextmanager
+def packed(archive: str, subfolder: str = "") -> Iterator[Path]:
+    """Yield an empty folder, and pack what is written there."""
+    warnings.simplefilter("ignore", StratadidWarning)  # a report has its own words for them
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := Path(scratch, subfolder)).mkdir(parents=True, exist_ok=True)
+        yield folder
+        with atomic(archive) as path, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as pack:
+            for file in sorted(folder.rglob("*")):
+                pack.write(file, file.relative_to(scratch))
 
 
 def replications(wildcards: Any) -> range:

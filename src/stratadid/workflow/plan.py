@@ -1,4 +1,4 @@
-"""What Snakemake would do, asked of Snakemake itself."""
+"""The environment of jobs, and what Snakemake would do, asked of Snakemake itself."""
 
 import csv
 import json
@@ -13,6 +13,16 @@ from typing import Any
 from stratadid.workflow import CHECKOUT, SNAKEFILE
 
 LOOKING = "STRATADID_ONLY_LOOKING"  # tells the workflow that nothing will be written
+
+
+def prepare_environment() -> None:
+    """Set the variables that jobs inherit from Snakemake."""
+    if CHECKOUT:
+        paths = [str(CHECKOUT / "src"), os.getenv("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    # Each fit frees a few megabytes and the next asks for them again. glibc would hand them back to
+    # the system every time, and the page faults would add a fifth to the simulations.
+    os.environ.setdefault("MALLOC_TOP_PAD_", str(64 << 20))
 
 
 def summary(config: Mapping[str, Any]) -> list[dict[str, str]]:

@@ -1,17 +1,14 @@
 """A study's data and its folder. Jobs pack their reports, and one step puts them all in place."""
 
 import json
-import tempfile
-import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from stratadid.errors import StratadidWarning
-from stratadid.files import atomic, sha256
+from stratadid.files import sha256
 from stratadid.report.ownership import names
 from stratadid.report.ownership.owner import OutputFolder
 from stratadid.report.ownership.unrecorded import SUBFOLDER, is_record
@@ -82,20 +79,8 @@ def _checksum(data: Path, *version: int) -> str:
     return sha256(data)
 
 
-@contextmanager
-def packed(archive: str, subfolder: str = "") -> Iterator[Path]:
-    """Yield an empty folder, and pack what is written there."""
-    warnings.simplefilter("ignore", StratadidWarning)  # a report has its own words for them
-    with tempfile.TemporaryDirectory() as scratch:
-        (folder := Path(scratch, subfolder)).mkdir(parents=True, exist_ok=True)
-        yield folder
-        with atomic(archive) as path, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as pack:
-            for file in sorted(folder.rglob("*")):
-                pack.write(file, file.relative_to(scratch))
-
-
 def unpack(archives: Iterable[str], folder: Path) -> list[Path]:
-    """Fill a folder from what `packed` wrote, and list its files."""
+    """Fill a folder from what `job.packed` wrote, and list its files."""
     for archive in archives:
         with zipfile.ZipFile(archive) as pack:
             pack.extractall(folder)

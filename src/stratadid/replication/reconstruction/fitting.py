@@ -19,7 +19,7 @@ from stratadid.replication.audit.findings import read_published
 from stratadid.replication.audit.tolerances import PUBLISHED_REPLICATIONS
 from stratadid.replication.exhibits.cells import att_name, specification_name
 from stratadid.replication.reconstruction.moments import STRATA, att_entries, moments
-from stratadid.replication.reconstruction.plan import FITTED
+from stratadid.replication.reconstruction.plan import FITTED, SIM3_G, SIM3_N
 from stratadid.replication.reconstruction.rerun import Reconstruction, rerun
 from stratadid.replication.simulations.process import Process, squared_errors
 from stratadid.replication.simulations.studies import Scenario, simulated_trials
@@ -27,7 +27,6 @@ from stratadid.seeds import Seed
 
 # The designs of the fitted tables, whatever the config simulates.
 SIM1_N = (100, 250)
-SIM3_N, SIM3_G = 200, (1, 2, 3)
 # What is searched: shares of a cell, and prior variances as multiples of the mean error variance.
 SHARES = np.arange(1, 61) / 100
 VARIANCE_MULTIPLES = np.geomspace(1, 64, 4)

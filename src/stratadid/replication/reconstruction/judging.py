@@ -8,8 +8,7 @@ import pandas as pd
 from stratadid.replication.audit.findings import KEY, Findings
 from stratadid.replication.audit.numbers import judge, with_split_sd
 from stratadid.replication.exhibits.cells import specification_name
-from stratadid.replication.reconstruction.fitting import SIM3_G
-from stratadid.replication.reconstruction.plan import FITTED, HYPOTHESES
+from stratadid.replication.reconstruction.plan import FITTED, HYPOTHESES, SIM3_G
 from stratadid.replication.reconstruction.rerun import Reconstruction
 from stratadid.replication.simulations.process import Process
 from stratadid.replication.simulations.tables import summarise_batches

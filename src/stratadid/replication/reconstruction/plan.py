@@ -8,6 +8,7 @@ FITTED = ("sim1_n100", "sim1_n250", "sim3_prept")
 HELD_OUT = ("sim2_prept0", "sim2_prept1", "sim3_joint", "cohort_strata", "application", "cs21")
 # Simulation 2 costs the most, so hypotheses are left out of it one at a time only at this n.
 ABLATED_N = 250
+SIM3_N, SIM3_G = 200, (1, 2, 3)  # the design of Table S3
 
 
 class Hypothesis(NamedTuple):

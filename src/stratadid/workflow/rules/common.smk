@@ -9,7 +9,7 @@ from snakemake.utils import min_version
 
 from stratadid.errors import PanelError
 from stratadid.study.variants import listed, pick
-from stratadid.workflow import CHECKOUT, configuration, dependencies, guard, job, plan
+from stratadid.workflow import CHECKOUT, configuration, dependencies, guard, plan
 
 min_version("9.27")
 
@@ -27,7 +27,7 @@ def refusing(check, *arguments):
         raise SystemExit(traceback.format_exc()) from None
 
 
-job.prepare_environment()
+plan.prepare_environment()
 config = refusing(configuration.resolved, config)
 
 STUDY = config.get("study")

@@ -1,11 +1,10 @@
 """Write a study's backdating test: its own model beside the sandwich posterior."""
 
+from stratadid.workflow.job import begin, packed
 from stratadid import records
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.container import Observations
 from stratadid.study.folder import write_backdated
-from stratadid.workflow.job import begin
-from stratadid.workflow.study import packed
 
 begin(snakemake)
 settings, panel = dict(snakemake.params), records.load(Observations, snakemake.input.panel)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from stratadid.workflow.job import begin
 from stratadid.files import write_text
 from stratadid.model.chains import Sampling
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Layout, Panel
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 units, outcomes = np.arange(4), np.sin(np.arange(8.0)).reshape(4, 2)

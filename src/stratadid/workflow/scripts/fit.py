@@ -1,12 +1,12 @@
 """Fit one specification."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.cost import check_cost
 from stratadid.analysis.estimation import estimate
 from stratadid.model.paper.splits import Priors
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.container import Observations
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Observations, snakemake.input.panel)

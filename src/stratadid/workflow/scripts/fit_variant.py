@@ -1,9 +1,8 @@
 """Fit one outcome under one variant."""
 
+from stratadid.workflow.job import begin, packed
 from stratadid.study.fitting import write_variant
 from stratadid.study.variants import OUTCOMES
-from stratadid.workflow.job import begin
-from stratadid.workflow.study import packed
 
 begin(snakemake)
 settings, names = snakemake.params, snakemake.wildcards

@@ -2,9 +2,9 @@
 
 import json
 
+from stratadid.workflow.job import begin
 from stratadid.files import write_text
 from stratadid.study.fitting import groups_to_leave_out
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 groups = groups_to_leave_out(snakemake.input.columns, snakemake.params.options)

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
+from stratadid.workflow.job import begin
 from stratadid.errors import PanelError
 from stratadid.report.provenance import build_manifest, relative_name, write_manifest
 from stratadid.workflow import CHECKOUT, ledger, study
-from stratadid.workflow.job import begin
 
 folder, files, settings = begin(snakemake), snakemake.input, snakemake.params
 data = Path(settings.config["study"]["file"])

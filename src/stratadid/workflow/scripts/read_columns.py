@@ -2,10 +2,10 @@
 
 import json
 
+from stratadid.workflow.job import begin
 from stratadid.files import write_text
 from stratadid.readers.read import read_panel
 from stratadid.study.stored import save_columns
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 save_columns(read_panel(snakemake.input.data, **snakemake.params.read), snakemake.output.columns)

@@ -2,12 +2,12 @@
 
 import json
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.analysis.panels import panel_for
 from stratadid.files import write_text
 from stratadid.readers.read import read_panel
 from stratadid.study.rows import selected
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 frame = selected(read_panel(snakemake.input.data, **snakemake.params.read), snakemake.params)

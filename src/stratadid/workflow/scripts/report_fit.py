@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
+from stratadid.workflow.job import begin, packed
 from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.panel.container import Observations
 from stratadid.study.fitting import as_reported
 from stratadid.study.folder import write_full
-from stratadid.workflow.job import begin
-from stratadid.workflow.study import packed
 
 begin(snakemake)
 options, data = dict(snakemake.params), records.load(Observations, snakemake.input.panel)

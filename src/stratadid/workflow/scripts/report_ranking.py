@@ -1,5 +1,6 @@
 """Write the comparison of a study's fits."""
 
+from stratadid.workflow.job import begin, packed
 from stratadid import records
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking, prior_weights
@@ -8,8 +9,6 @@ from stratadid.panel.container import Observations
 from stratadid.report.description import describe
 from stratadid.report.folder import write_ranking
 from stratadid.scope import scope_of
-from stratadid.workflow.job import begin
-from stratadid.workflow.study import packed
 
 begin(snakemake)
 fits = tuple(records.load(Estimation, path) for path in snakemake.input.fits)

@@ -3,11 +3,10 @@
 import json
 from pathlib import Path
 
+from stratadid.workflow.job import begin, packed
 from stratadid.study.finding import Finding
 from stratadid.study.report import write_report
 from stratadid.study.variants import Variant
-from stratadid.workflow.job import begin
-from stratadid.workflow.study import packed
 
 begin(snakemake)
 files, variants = snakemake.input, [Variant(**fields) for fields in snakemake.params.variants]

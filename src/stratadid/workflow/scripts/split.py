@@ -1,10 +1,10 @@
 """Draw the training units."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.model.paper.splits import draw_splits
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.container import Panel
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panels = [records.load(Panel, path) for path in snakemake.input.panels]

@@ -1,9 +1,9 @@
 """Divide a panel into strata."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.panel.container import Observations
 from stratadid.panel.strata import stratify
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Observations, snakemake.input.panel)

@@ -1,11 +1,11 @@
 """Build a specification's prior."""
 
+from stratadid.workflow.job import begin
 from stratadid import records
 from stratadid.model.cost import check_cost
 from stratadid.model.paper.splits import Splits, train_priors
 from stratadid.model.specification import specification_from_config
 from stratadid.panel.container import Panel
-from stratadid.workflow.job import begin
 
 begin(snakemake)
 panel = records.load(Panel, snakemake.input.panel)
