@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
-from scipy.optimize import brentq
 
 from stratadid.arrays import Floats, Ints
 
@@ -36,8 +35,13 @@ def _next_rise(values: Floats, left: float) -> float:
         weights = np.exp(np.exp(log_rise) * values)
         return weights.mean() ** 2 / np.square(weights).mean() - KEPT
 
-    top = np.log(left)
-    return left if surplus(top) >= 0 else float(np.exp(brentq(surplus, -200, top, xtol=1e-10)))
+    low, high = -200.0, np.log(left)
+    if surplus(high) >= 0:
+        return left
+    for _ in range(42):  # bisection, since SciPy's root finders are slow to import
+        middle = (low + high) / 2
+        low, high = (middle, high) if surplus(middle) >= 0 else (low, middle)
+    return float(np.exp(high))
 
 
 def _resample(weights: Floats, rng: Generator) -> Ints:

@@ -8,7 +8,6 @@ proportion to a power of the unit's weight (after Ferman and Pinto, 2019).
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
@@ -19,8 +18,9 @@ from stratadid.panel.container import CrossSections, Observations
 SHOCK, CONSTANT, BY_WEIGHT = SOURCES = range(3)
 MOST_BLOCKS, MOST_ROWS = 2000, 50_000  # more would change a standard deviation by about 2%
 PLENTY, LEAST = 30, 3  # of never-treated blocks: to need no other donors; to do without others
+MOST_STEPS = 300
 RISING = 2.33  # standard errors: a one-sided test at 1%
-ROUNDING = 1e-11  # residuals this small, beside the outcomes' changes, are zero
+ROUNDING = 1e-10  # residuals this small, beside the outcomes' changes, are zero
 
 
 class Donors(NamedTuple):
@@ -170,19 +170,19 @@ def _residuals(y: Floats, basis: Floats, w: Floats) -> Floats:
     seen, root = np.isfinite(y), np.sqrt(w)[:, None]
 
     def centred(paths: Floats) -> Floats:
-        paths = np.where(seen, paths.reshape(y.shape), 0)
+        paths = np.where(seen, paths, 0)
         return (paths - paths.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)) * seen
 
-    design = LinearOperator(
-        (y.size, basis.shape[1] * y.shape[1]),
-        matvec=lambda slopes: centred(basis @ slopes.reshape(-1, y.shape[1])).ravel(),
-        rmatvec=lambda paths: (basis.T @ centred(paths)).ravel(),
-        dtype=np.float64,
-    )
-    target = centred(y * root).ravel()
-    unit = np.abs(target).max() or 1.0
-    slopes = unit * lsqr(design, target / unit, atol=1e-14, btol=1e-14, iter_lim=300)[0]
-    residuals = (target - design @ slopes).reshape(y.shape)
+    # Conjugate gradients. Without missing outcomes, the first step is the solution.
+    residuals = centred(y * root)
+    unit, direction, last = np.abs(residuals).max(), np.zeros(y.shape[1]), np.inf
+    for _ in range(MOST_STEPS):
+        gradient = basis.T @ residuals
+        if (size := np.square(gradient).sum()) <= (1e-13 * unit) ** 2 * y.size:
+            break
+        direction, last = gradient + size / last * direction, size
+        move = centred(basis @ direction)
+        residuals -= move * (size / np.square(move).sum())
     residuals *= np.abs(residuals).max() > ROUNDING * unit
     return np.where(seen, residuals / root, np.nan)
 

@@ -15,6 +15,7 @@ from stratadid.model.paths import cholesky, ratio
 from stratadid.model.posterior import History
 from stratadid.model.sandwich.covariance import BORROWED, Sandwich
 from stratadid.model.sandwich.estimates import sum_by, weights_of
+from stratadid.model.sandwich.noise import Noise
 from stratadid.panel.container import CrossSections, Panel
 
 
@@ -39,7 +40,7 @@ def use_history(
         if len(a):
             expected = np.square(whiten @ errors[s, g, a]).mean()
             distance = np.square(whiten @ gaps[s, g, a]).sum() / expected
-            errors[s, g, b] *= np.sqrt(_widening(sandwich, s, g, len(a), distance)[b, None])
+            errors[s, g, b] *= np.sqrt(_widening(sandwich.lots.noise[g], len(a), distance))
         weights[s, g][np.ix_(b, a)], weights[s, g, b, base] = slopes, 1 - slopes.sum(axis=1)
         misfit[s, g] -= weights[s, g, b].sum(axis=0) @ gaps[s, g] / max(len(b), 1)
         misfit[s, g, b] = atts[s, g, b]
@@ -47,18 +48,17 @@ def use_history(
     return atts, History(weights, observed, np.where(estimable, observed - misfit, np.nan))
 
 
-def _widening(sandwich: Sandwich, s: int, g: int, count: int, distance: float) -> Floats:
-    """(T,) the factor on the variance, if ``count`` earlier gaps lie at this squared distance.
+def _widening(noise: Noise, count: int, distance: float) -> float:
+    """Return the factor on the variance, if ``count`` earlier gaps lie at this squared distance.
 
-    It is that of a multivariate t: a cell whose past is noisy, or unlike any control's, will go on
-    so. A quiet past narrows only what was borrowed. The weights' own error adds to that, as far as
-    they rest on the donors and not on the kernels.
+    The weights have an error, like a regression's on the donors: with one slope if they rest on
+    the kernels alone, and with ``count`` more as far as they rest on Omega. And as in a
+    multivariate t, a cell whose past is unlike any control's will go on so.
     """
-    scale = (BORROWED + distance) / (BORROWED + count)
-    noise = sandwich.lots.noise[g]
-    donors, total = noise.df.max(), noise.df.max() + noise.prior_weight
-    learning = donors / total * (count + distance) / total
-    return (1 + learning) * np.maximum(scale, scale + sandwich.own_share[s, g] * (1 - scale))
+    donors = max(noise.df.max(), 1)
+    on_omega = donors / (donors + noise.prior_weight)
+    learning = (2 + on_omega**2 * (count + distance)) / donors
+    return (1 + learning) * max((BORROWED + distance) / (BORROWED + count), 1)
 
 
 def _observed(data: Panel | CrossSections) -> Floats:
