@@ -17,6 +17,11 @@ class Scope(NamedTuple):
     over: str | None = None  # the overall effect is the mean of this aggregate's rows
     population: bool = False  # the effect in the population, and not on the units in the data
 
+    @classmethod
+    def of(cls, window: Any = None, *others: Any, **named: Any) -> "Scope":
+        """Make one from a user's arguments, whose window may be any pair of whole numbers."""
+        return cls(check_window(window), *others, **named)
+
     @property
     def history(self) -> Sequence[int] | None:
         """The window of earlier periods. One that starts at -1 or later leaves them all."""
@@ -46,15 +51,17 @@ class Scope(NamedTuple):
 EVERYTHING = Scope()
 
 
-def check_window(window: Any, name: str = "window") -> None:
-    """Refuse what is neither None nor a first and a last event time."""
-    ends = list(window) if hasattr(window, "__len__") else []
-    if window is not None and not (
-        len(ends) == 2 and all(map(is_whole, ends)) and ends[0] <= ends[1]
-    ):
-        raise PanelError(
-            f"{name}= takes a first and a last event time, as {name}=(-4, 3) does, not {window!r}."
-        )
+def check_window(window: Any, name: str = "window") -> tuple[int, int] | None:
+    """Return a first and a last event time as plain numbers, or refuse what is no such pair."""
+    match window.tolist() if hasattr(window, "tolist") else window:
+        case None:
+            return None
+        case [first, last] if is_whole(first) and is_whole(last) and first <= last:
+            return int(first), int(last)
+    raise PanelError(
+        f"{name}= takes a first and a last event time, as {name}=(-4, 3) does, not {window!r}. "
+        "For no limit on one side, put that end beyond the data."
+    )
 
 
 def _pair(items: Schema) -> Schema:

@@ -128,6 +128,10 @@ def test_a_window_leaves_an_old_shock_out_of_the_checks():
     ("ask", "message"),
     [
         (lambda fit: fit.aggregate(window=3), "first and a last"),
+        (lambda fit: fit.aggregate(window=(0, None)), "beyond the data"),
+        (lambda fit: fit.aggregate("event", window={0, 1}), "first and a last"),
+        (lambda fit: fit.aggregate(window=np.array(3)), "first and a last"),
+        (lambda fit: fit.aggregate(window=np.int8([-99, 99]), balanced=True), "No cohort is seen"),
         (lambda fit: fit.aggregate(window=(3, 0)), "first and a last"),
         (lambda fit: fit.aggregate(window=(0, 1.5)), "first and a last"),
         (lambda fit: fit.aggregate(window=(-3, -1)), "Effects start at 0"),
@@ -165,3 +169,4 @@ def test_a_window_may_be_any_pair_of_whole_numbers(rising):
     for window in ([-2, 1], np.array([-2, 1])):
         pd.testing.assert_frame_equal(rising.aggregate("event", window=window), expected)
         assert len(rising.sensitivity(bounds=1, window=window)) == 1
+        assert "2 to 1" in rising.to_latex(kind="event", window=window)

@@ -69,7 +69,7 @@ class Analysed(Drawn):
             For each row of the aggregate and each bound: bound, lower, upper, and breakdown, the
             smallest bound at which the interval reaches zero.
         """
-        scope = Scope(window, balanced, over, population)
+        scope = Scope.of(window, balanced, over, population)
         return sensitivity(self._effects, kind, bounds, level, scope)
 
     def plot_sensitivity(
@@ -85,7 +85,7 @@ class Analysed(Drawn):
         from stratadid.report.sensitivity import sensitivity_plot  # Matplotlib is slow to import
 
         bounded = self.sensitivity(kind, bounds, level=level, **scope)
-        return sensitivity_plot(self._effects, bounded, kind, level, scope=Scope(**scope), ax=ax)
+        return sensitivity_plot(self._effects, bounded, kind, level, scope=Scope.of(**scope), ax=ax)
 
     def _summary(self) -> Summary:
         return summarise_fit(self._estimation)

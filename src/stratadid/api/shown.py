@@ -92,7 +92,7 @@ class Shown(Tabulated):
             it; and lost_atts, the ATTs that it would hold but the data cannot give. In an event
             study, mix_changed marks a row with other cohorts than the next one nearer to adoption.
         """
-        scope = Scope(window, balanced, over, population)
+        scope = Scope.of(window, balanced, over, population)
         estimands = aggregates(self._effects.design, kind, pre_periods, scope)
         return self._effects.table(estimands, level, simultaneous)
 
@@ -120,7 +120,7 @@ class Shown(Tabulated):
         Returns:
             The columns of `aggregate` and, for a posterior, prob_positive and prob_negative.
         """
-        scope = Scope(window, balanced, over, population)
+        scope = Scope.of(window, balanced, over, population)
         estimands = contrasts(self._effects.design, a, b, kind, scope)
         return self._effects.table(estimands, level, simultaneous)
 
@@ -142,15 +142,16 @@ class Shown(Tabulated):
             The tail_probability, which is small if there is a pre-trend; the distance of zero
             from the estimates; and the dimension, the number of pseudo-ATTs.
         """
-        check: Any = pre_trend_check if isinstance(self._effects, PosteriorEffects) else wald_check
-        return check(self._effects, window)
+        if isinstance(self._effects, PosteriorEffects):
+            return pre_trend_check(self._effects, window)
+        return wald_check(self._effects, window)
 
     def _estimands(self, kind: str, pre_periods: bool | None, **scope: Any) -> Estimands:
         check_choice("kind", kind, ("att", *AGGREGATES))
         for name in scope.keys() - Scope._fields:
             raise PanelError(f"There is no option {name!r}.{suggestion(name, Scope._fields)}")
         if kind != "att":
-            return aggregates(self._effects.design, kind, pre_periods, Scope(**scope))
+            return aggregates(self._effects.design, kind, pre_periods, Scope.of(**scope))
         for name in scope:
             raise PanelError(f"{name}= applies to an aggregate, such as kind='event'.")
         return single_atts(self._effects.design, bool(pre_periods))
@@ -207,7 +208,7 @@ class Shown(Tabulated):
         if balanced and kind != "event":
             raise PanelError('balanced=True applies to kind="event".')
         if kind != "strata":
-            scope = Scope(window if balanced else None, balanced)
+            scope = Scope.of(window if balanced else None, balanced)
             return effects_plot(estimators, kind, window, scope=scope, ax=ax)
         if window is not None:
             raise PanelError('window= selects event times, which kind="strata" does not show.')
@@ -222,10 +223,10 @@ class Shown(Tabulated):
         **scope: Unpack[ScopeOptions],
     ) -> str:
         """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
-        if path in CAPTIONS:
+        if isinstance(path, str) and path in CAPTIONS:
             raise PanelError(f"The first argument is a file to write. Did you mean kind={path!r}?")
         self._estimands(kind, None, **scope)  # refuses the options that do not apply
-        table = effects_table(self._effects, kind, level, self._about, scope=Scope(**scope))
+        table = effects_table(self._effects, kind, level, self._about, scope=Scope.of(**scope))
         return written(table.to_latex(), path)
 
 

@@ -76,8 +76,7 @@ def pooled_label(layout: Layout) -> str:
 
 def in_window(layout: Layout, window: Sequence[int] | None) -> Bools:
     """(S, 1, T) whether each event time lies in a window, whose ends count as inside it."""
-    check_window(window)
-    first, last = (-np.inf, np.inf) if window is None else window
+    first, last = check_window(window) or (-np.inf, np.inf)
     event_time = np.arange(len(layout.periods)) - np.array(layout.starts)[:, None, None]
     return (first <= event_time) & (event_time <= last)
 
