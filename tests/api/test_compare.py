@@ -52,6 +52,11 @@ def test_strata_that_do_not_nest_are_averaged_on_their_refinement(mpdta):
     assert [name.count(" and ") for name in names] == [0, 1, 1, 0]
 
 
+def test_an_average_has_the_populations_interval_if_its_strata_nest(county_fit):
+    average = sd.compare([county_fit]).average()
+    assert average.aggregate(population=True).equals(county_fit.aggregate(population=True))
+
+
 def test_fits_are_compared_only_on_a_common_sample(mpdta, county_fit):
     same = sd.fit(mpdta, **BY_SIZE, n_strata=2, pre_pt=True)
     assert (

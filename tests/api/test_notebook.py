@@ -155,6 +155,11 @@ def test_maketables_sets_results_side_by_side(results):
     assert latex.count("2,500") == 2 and table.make(type="docx").tables
 
 
+def test_a_table_counts_the_observations_behind_every_result(results, mpdta):
+    unnested = sd.compare(mpdta, **STRATA | {"n_strata": [2, 3]}, pre_pt=True, draws=100).average()
+    assert {x.__maketables_stat__("N") for x in (*results.values(), unnested)} == {len(mpdta)}
+
+
 def test_a_tables_stars_agree_with_the_intervals(results):
     for result in results.values():
         table = pd.DataFrame(result.__maketables_coef_table__)

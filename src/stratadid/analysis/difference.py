@@ -87,4 +87,5 @@ def _joined(design: Design, pair: list[int]) -> Design:
         design.estimable[:, pair[:1]] & design.estimable[:, pair[1:]],
         design.masses[:, pair].sum(axis=1, keepdims=True) * shared,
         design.counts[:, pair].sum(axis=1, keepdims=True),
+        design.observations if len(layout.strata) == 2 and shared.all() else None,
     )

@@ -102,7 +102,8 @@ class Ranking:
         ]
         traits = Traits(zero_pre_trends=any(fit.flat.traits.zero_pre_trends for fit in self.fits))
         mixed = mix(draws, weights, first.specification.sampling.draws)
-        return PosteriorEffects(design, mixed, traits=traits)
+        spread = next((fit.posterior.spread for fit in self.fits if fit.design is design), None)
+        return PosteriorEffects(design, mixed, traits=traits, spread=spread)
 
 
 def _merged_notes(fits: Sequence[Estimation]) -> tuple[Note, ...]:

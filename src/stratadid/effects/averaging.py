@@ -112,7 +112,7 @@ def refine(
     sizes = np.zeros((len(designs[0].sizes), len(names)), dtype=np.int64)
     np.add.at(sizes, (cohort, refined), 1)
     estimable = np.broadcast_to(sizes[1:, :, None] > 0, layout.shape).copy()
-    return Design(layout, sizes, estimable), parents
+    return Design(layout, sizes, estimable, observations=designs[0].observations), parents
 
 
 def _refined_name(designs: Sequence[Design], parents: Sequence[Ints], r: int) -> str:
