@@ -76,6 +76,15 @@ def test_the_unit_is_the_default_cluster_and_lets_treated_work(survey):
     assert note(estimate(survey), "independent_rows")
 
 
+@pytest.mark.parametrize("role", ["unit", "cluster"])
+def test_groups_of_one_row_are_independent_rows(survey, role):
+    found, expected = (
+        sd.fit(survey, **ROLES, **more, model="sandwich", draws=100) for more in ({role: "id"}, {})
+    )
+    assert_allclose(table(found), table(expected))
+    assert [item.kind for item in found.notes] == [item.kind for item in expected.notes]
+
+
 def test_the_order_of_rows_and_the_labels_do_not_number_the_clusters(survey):
     other = survey.sample(frac=1, random_state=0).assign(state=lambda rows: -rows["state"])
     ours, theirs = (panel_for(None, rows, ROLES | {"unit": "state"}) for rows in (survey, other))
@@ -112,6 +121,13 @@ def test_a_category_that_one_periods_controls_lack_leaves_the_cohort_in_every_pe
     assert set(note(found, "unmatched_units").units) == set(survey.query("rare & first > 0").index)
 
 
+def test_no_more_than_a_tenth_of_a_cell_is_dropped_for_all_periods_together(survey):
+    survey["job"] = np.where(survey["id"] % 5 == 0, survey["id"] // 5 % 3 + 1, 0)
+    survey = survey.query("first > 0 or job != t")  # each of three periods lacks a 15th of the jobs
+    dropped = survey.iloc[[*note(estimate(survey, covariates="C(job)"), "unmatched_units").units]]
+    assert (dropped["first"].value_counts() / survey["first"].value_counts()).max() <= 0.1
+
+
 def test_a_censored_state_leaves_both_periods_of_a_comparison(survey):
     survey.loc[survey.eval("state == 0 and t == 5"), "on"] = False
     found = estimate(survey, **SWITCHED, reversals="censor").att().query("cohort == 3")
@@ -142,6 +158,7 @@ def test_taken_for_a_panel_they_get_the_option_named(survey, unit):
     [
         ({"unit": "g"}, "cluster="),
         (SWITCHED | {"unit": "g"}, "both 0 and 1"),
+        (SWITCHED | {"unit": "id"}, "seen in one period"),
         (SWITCHED | {"unit": None}, "needs unit="),
         ({"cross_sections": "yes"}, "True or False"),
         ({"model": "paper"}, "sandwich"),

@@ -48,6 +48,18 @@ def test_dummies_are_asked_for_as_in_other_packages(sectors, name, labels):
     assert "linear_codes" in kinds(estimate(sectors, covariates=["sector"]))
 
 
+@pytest.mark.parametrize("role", ["strata", "cluster"])
+def test_strata_and_clusters_may_be_spelt_as_categories(sectors, role):
+    found, expected = (estimate(sectors, **{role: name}) for name in ("C(sector)", "sector"))
+    assert_same_effects(found, expected)
+
+
+def test_a_dropped_units_cluster_is_not_counted(sectors):
+    alone = sectors["id"] == sectors.query("first > 0")["id"].iloc[0]
+    found = estimate(sectors.assign(rare=alone), covariates="rare", cluster="id")
+    assert f"{sectors['id'].nunique() - 1} clusters" in found.summary()
+
+
 def test_a_column_may_be_named_like_a_request_for_dummies(sectors):
     found = estimate(sectors.rename(columns={"a": "i.sector"}), covariates=["i.sector"])
     assert_same_effects(found, estimate(sectors, covariates=["a"]))

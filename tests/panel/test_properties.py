@@ -1,11 +1,13 @@
-"""Invariances on generated panels, and that no frame raises anything but a PanelError."""
+"""Invariances on generated data, and that no frame raises anything but a PanelError."""
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+import stratadid as sd
 from panel_samples import prepared
 from stratadid.errors import PanelError
 from stratadid.panel.strata import stratify
@@ -83,3 +85,58 @@ def test_any_frame_gives_a_sound_panel_or_a_panel_error(seed, intruders, roles, 
         assert 0 <= panel.layout.bases[0] < panel.layout.starts[-1] < panel.outcomes.shape[1]
         assert np.isfinite(panel.covariates).all()
         assert np.isfinite(panel.outcomes).all() or roles.get("keep_missing")
+
+
+SANDWICH = {"outcome": "y", "unit": "id", "time": "t", "treated": "on", "reversals": "censor"}
+designs = st.fixed_dictionaries(
+    {},
+    optional={
+        "cross_sections": st.just(True),
+        "baseline": st.just("base_period"),
+        "control": st.sampled_from(["last_cohort", "not_yet_treated"]),
+        "anticipation": st.just(1),
+        "weights": st.just("w"),
+        "covariates": st.sampled_from(["x", "C(k)"]),
+        "strata": st.just("g"),
+        "cluster": st.just("c"),
+        "pre_pt": st.just(True),
+    },
+)
+
+
+def ragged(rng, design, units):
+    """Return five periods with changing covariates and weights, gaps, and a reversal."""
+    unit, t = np.divmod(np.arange(5 * units).repeat(3 if "cross_sections" in design else 1), 5)
+    y, x, w = rng.lognormal(size=(3, len(t)))
+    frame = pd.DataFrame({"y": y, "x": x, "w": w, "k": rng.integers(3, size=len(t))})
+    on = (t >= np.array([9, 2, 4, 9, 3])[unit % 5]) & ((unit != 1) | (t < 4))
+    frame = frame.mask(rng.random(frame.shape) < rng.choice([0, 0.05, 0.2]))
+    return frame.assign(id=unit, t=t, on=on, g=unit % 2, c=unit // 3)
+
+
+def sandwich(frame, design):
+    return sd.fit(frame, **SANDWICH, **design, model="sandwich", draws=40)
+
+
+@pytest.mark.slow
+@settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
+@given(seeds, designs, st.integers(2, 12))
+def test_any_thin_design_gives_a_finite_sandwich_or_a_panel_error(seed, design, units):
+    try:
+        fit = sandwich(ragged(np.random.default_rng(seed), design, units), design)
+    except PanelError as error:
+        assert 1 <= len(str(error).splitlines()) <= 2
+    else:
+        assert np.isfinite(fit.att(pre_periods=True)[["mean", "lower", "upper"]]).all(axis=None)
+        assert "nan" not in fit.summary()
+
+
+@pytest.mark.slow
+@settings(derandomize=True, deadline=None, database=None, max_examples=25)
+@given(seeds, designs)
+def test_order_labels_and_scales_move_no_mean_of_the_sandwich(seed, design):
+    rng = np.random.default_rng(seed)
+    frame = ragged(rng, design, 150)
+    altered = frame.sample(frac=1, random_state=rng).eval("y = 1000 * y + 5\nx = 3 - x\nw = w / 7")
+    found, other = (sandwich(f, design).att() for f in (frame, altered.eval("id = -id\nc = -c")))
+    assert_allclose((other["mean"] / 1000 - found["mean"]) / found["sd"], 0, atol=1e-3)

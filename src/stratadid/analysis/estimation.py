@@ -39,7 +39,7 @@ class Setting(NamedTuple):
 
 def setting_of(panel: Observations) -> Setting:
     """Describe a panel's controls, weights and clusters."""
-    clusters = 0 if panel.cluster is None else int(panel.cluster.max()) + 1
+    clusters = 0 if panel.cluster is None else len(pd.unique(panel.cluster))
     return Setting(panel.not_yet_treated, panel.weights is not None, clusters)
 
 

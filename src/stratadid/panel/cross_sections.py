@@ -11,13 +11,26 @@ import pandas as pd
 
 from stratadid.arrays import Floats, Ints
 from stratadid.errors import PanelError
-from stratadid.notes import Note
+from stratadid.notes import Note, Option
 from stratadid.panel.columns.adoption import Adoption, from_status, one_per_unit
 from stratadid.panel.columns.values import Coded
 from stratadid.panel.grid import Grid, RowGrid
 from stratadid.panel.limits import check_density
 from stratadid.panel.sample import Candidates, Reason, Sample, choose_sample, drop, missing_values
 from stratadid.wording import count
+
+INDEPENDENT_ROWS = Note(
+    "independent_rows",
+    "The rows are taken to be independent, so intervals miss any shock to a whole group.",
+    remedy="If groups such as states are treated together, name them with {}.",
+    options=(Option("unit"),),
+)
+BASELINE_UNUSED = Note(
+    "baseline_unused",
+    "In cross-sections, every row has its own covariates and weight.",
+    remedy="{} has no effect.",
+    options=(Option("baseline"),),
+)
 
 
 class Groups:
@@ -41,6 +54,11 @@ class Groups:
     def adoption(self, name: str, status: Floats, censor: bool) -> Adoption:
         """Read each row's adoption date from its group's 0/1 ``status`` over time."""
         grid, size = self._grid, self._grid.rows.size
+        if grid.present.sum(axis=1).max() == 1:
+            raise PanelError(
+                f"Each {grid.unit_name!r} is seen in one period, so {name!r} cannot show when it "
+                "adopts. As unit=, give the group that is treated together, such as a state."
+            )
         on, off = (np.bincount(self._slot[status == k], minlength=size) > 0 for k in (1, 0))
         if (on & off).any():
             where = grid.name(*divmod(int((on & off).argmax()), grid.rows.shape[1]))

@@ -34,9 +34,10 @@ def drop_unmatched(data: Data) -> Data:
             found = [_outside(own, x.take(i, axis=0)) for i in _control_sets(data, units, s)]
             if by_period is None and all(part is None for part in found):
                 break  # earlier cohorts have these controls too
-            for part in found:
-                if part is not None and part.any(axis=1).sum() <= most * len(treated):
-                    apart[treated] |= part
+            for part in (part for part in found if part is not None):
+                together = apart[treated] | part
+                if together.any(axis=1).sum() <= most * len(treated):
+                    apart[treated] = together
             units = units[~apart[units].any(axis=1)]
     if not apart.any():
         return data

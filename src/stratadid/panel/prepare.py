@@ -1,6 +1,6 @@
 """From a long table to a validated panel, or to cross-sections."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from stratadid.arrays import Floats, Ints
 from stratadid.errors import PanelError, check_choice, is_whole
-from stratadid.notes import Note, Option
+from stratadid.notes import Note
 from stratadid.options import BASELINES, CONTROLS, REVERSALS, Columns
 from stratadid.panel.columns.adoption import (
     Adoption,
@@ -37,13 +37,12 @@ from stratadid.panel.columns.values import (
     case_notes,
     distinct,
     find_column,
-    find_covariate,
     numbers,
     tidy,
 )
 from stratadid.panel.container import CrossSections, Layout, Panel, Stratifier
 from stratadid.panel.covariates import Covariates, covariates_of
-from stratadid.panel.cross_sections import Groups, choose_rows
+from stratadid.panel.cross_sections import BASELINE_UNUSED, INDEPENDENT_ROWS, Groups, choose_rows
 from stratadid.panel.grid import JOINER, Grid, RowGrid, code_units, make_grid
 from stratadid.panel.limits import (
     IF_CROSS_SECTIONS,
@@ -73,7 +72,7 @@ def prepare(data: Any, columns: Columns, *, keep_missing: bool = False) -> Panel
         else _panel(candidates, columns)
     )
     once: dict[str, Note] = {}  # a column may have two roles
-    for note in (*file_notes(table), *notes, *prepared.notes, *_option_notes(columns)):
+    for note in (*file_notes(table), *notes, *prepared.notes):
         once.setdefault(note.finding, note)
     return replace(prepared, notes=tuple(once.values()))
 
@@ -129,11 +128,12 @@ def _cross_sections(
     check_finite(name, outcomes, lambda at: candidates.grid.name(rows[at[0]]))
     check_outcome_varies(name, outcomes[None])
     _checked_numbers(candidates, np.flatnonzero(sample.kept))
-    cluster = None
-    if candidates.cluster:
-        cluster = _by_outcomes(candidates.cluster.values[rows], outcomes)
-    elif groups:
-        cluster = _by_outcomes(groups.codes[rows], outcomes)
+    if columns.baseline == "base_period":
+        sample = replace(sample, notes=(*sample.notes, BASELINE_UNUSED))
+    labels = candidates.cluster.values if candidates.cluster else groups.codes if groups else None
+    cluster = None if labels is None else _by_outcomes(labels[rows], outcomes)
+    if cluster is None or cluster.max() == len(rows) - 1:  # each row is a cluster of its own
+        cluster, sample = None, replace(sample, notes=(*sample.notes, INDEPENDENT_ROWS))
     covariates = covariates_of(candidates.covariates, rows, sample.periods)
     return CrossSections(
         **_shared_fields(candidates, sample, rows, covariates, columns),
@@ -218,16 +218,6 @@ def _check_options(columns: Columns) -> None:
             )
 
 
-def _option_notes(columns: Columns) -> Iterator[Note]:
-    if columns.cross_sections and columns.baseline == "base_period":
-        text = "In cross-sections, every row has its own covariates and weight."
-        yield Note("baseline_unused", text, False, (), "{} has no effect.", (Option("baseline"),))
-    if columns.cross_sections and not columns.unit and columns.cluster is None:
-        text = "The rows are taken to be independent, so intervals miss any shock to a whole group."
-        remedy = "If groups such as states are treated together, name them with {}."
-        yield Note("independent_rows", text, False, (), remedy, (Option("unit"),))
-
-
 def _read_columns(
     data: pd.DataFrame, positions: Ints, columns: Columns, keep_missing: bool
 ) -> tuple[Candidates, Groups | None, list[Note]]:
@@ -267,7 +257,8 @@ def _read_columns(
         return None if name is None else reader(find_column(data, name, role), grid, wide)
 
     adoption = _read_adoption(data, columns, first, grid, groups, wide)
-    covariates = [read_covariate(find_covariate(data, x), grid, wide) for x in columns.covariates]
+    named = (find_column(data, name, "covariates") for name in columns.covariates)
+    covariates = [read_covariate(column, grid, wide) for column in named]
     weights = read(read_weights, "weights")
     if columns.baseline == "base_period":
         covariates = [column.in_every_period() for column in covariates]

@@ -287,15 +287,14 @@ class Reason(NamedTuple):
     kind: str
     lacking: Bools  # (n,)
     text: str  # follows "Dropped 3 units with"
-    column: Baseline | None = (
-        None  # if it is a covariate's or a weight's first value that they lack
-    )
+    column: Baseline | None = None  # the covariate or weight whose first value they lack
 
 
 def missing_values(candidates: Candidates, eligible: Bools) -> list[Reason]:
     """List the units that lack an adoption date, a covariate, a stratum, a cluster or a weight."""
     adoption = candidates.adoption
-    reasons = [Reason("missing_treatment", np.isnan(adoption.keys), f"missing {adoption.name!r}")]
+    text = f"missing {adoption.name!r}" + ", or no row at adoption" * adoption.from_indicator
+    reasons = [Reason("missing_treatment", np.isnan(adoption.keys), text)]
     for at, column in enumerate(candidates.baselines):
         covariate = column if at < len(candidates.covariates) else None
         text = f"missing {column.name!r}"
@@ -320,7 +319,7 @@ def drop(
             if column and column.has_later_value[kept & lacking].any():
                 note = replace(note, remedy=BY_PERIOD, options=BASE_PERIOD)
             elif kind == "missing_weight":
-                note = replace(note, remedy="A unit needs a positive weight to be kept.")
+                note = replace(note, remedy="Only those with a positive weight are kept.")
             notes.append(note)
         kept &= ~lacking
     return kept, notes

@@ -16,12 +16,12 @@ FEWER = "Leave that out of {} or coarsen it"
 # For each kind of note: the finding, the remedy and its options.
 WORDS: dict[str, tuple[str, str, tuple[Option, ...]]] = {
     "unobserved_periods": (
-        "Missing values leave {atts} without data, so they are not given: {cells}.",
+        "For lack of rows or values, {atts} cannot be given: {cells}.",
         "",
         (),
     ),
     "no_controls": (
-        "No unit of the stratum is a control for {atts}, so they are not given: {cells}.",
+        "No unit of the stratum can serve as a control, so {atts} cannot be given: {cells}.",
         "Wider strata would keep them.",
         (),
     ),

@@ -26,6 +26,7 @@ _FIGURE = re.compile(
 )
 _AS_CATEGORIES = re.compile(r"(?:C|factor|as\.factor)\((.+)\)|i\.(.+)")
 _NUMBERED = re.compile(r"(\D*)\d+")
+CATEGORICAL_ROLES = ("covariates", "strata", "cluster")
 MOST_SCALE_POINTS = 12  # more labels than this are measurements, and no ordinal scale
 NO_ANSWER = re.compile(
     r"(?i)\b(missing|refus|unknown|do(n.?t| not) know|no answer|not ascertained)"
@@ -90,7 +91,13 @@ class Coded:
 
 
 def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
-    """Return the column called ``name``, or else the one that differs only in spaces and case."""
+    """Return the column called ``name``, or else the one that differs only in spaces and case.
+
+    C(x), i.x and factor(x) ask for the categories of x, unless a column has that name.
+    """
+    asked = _AS_CATEGORIES.fullmatch(str(name).strip()) if role in CATEGORICAL_ROLES else None
+    if asked and _loosely(name) not in map(_loosely, data.columns):
+        return replace(find_column(data, asked[1] or asked[2], role), as_categories=True)
     header = _header(data.columns, name, role)
     series = data[header]
     labels = (
@@ -104,11 +111,8 @@ def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
 
 
 def find_covariate(data: pd.DataFrame, name: Hashable) -> Column:
-    """Find a covariate. C(x), i.x and factor(x) ask for dummies, unless a column has that name."""
-    asked = _AS_CATEGORIES.fullmatch(str(name).strip())
-    if not asked or _loosely(name) in map(_loosely, data.columns):
-        return find_column(data, name, "covariates")
-    return replace(find_column(data, asked[1] or asked[2], "covariates"), as_categories=True)
+    """Find a covariate."""
+    return find_column(data, name, "covariates")
 
 
 def _number_or_text(text: str) -> Label:
