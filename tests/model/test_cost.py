@@ -14,6 +14,7 @@ from stratadid.model.chains import Sampling
 from stratadid.model.cost import check_cost, check_storage, forecast
 from stratadid.model.machine import Memory
 from stratadid.model.specification import Specification
+from stratadid.panel.container import CrossSections
 from synthetic import make_panel
 
 WIDE = make_panel(np.full((50, 10), 2), range(100, 149), 250, k=0)
@@ -69,40 +70,74 @@ def test_draws_without_a_model_are_held_to_the_same_memory(four_gb):
     check_storage(WIDE.layout, int(re.search(r"bootstrap=(\d+)", str(caught.value))[1]))
 
 
+def units(sizes, periods, k=0, clusters=0):
+    """A panel with ``sizes[s][g]`` units in each cell."""
+    panel = make_panel(sizes, range(1, len(sizes)), periods, k)
+    return replace(panel, cluster=panel.units % clusters // 2 if clusters else None)
+
+
+def changing(panel):
+    """Give a panel covariates for each period."""
+    shape = *panel.outcomes.shape, panel.covariates.shape[1]
+    return replace(panel, covariates_by_period=np.random.default_rng(0).normal(size=shape))
+
+
+def rows(size, periods, k, states):
+    """Cross-sections of two cohorts and their controls, each with ``states`` clusters or none."""
+    panel = make_panel([[size // 3]] * 3, [1, 2], 2, k)
+    return CrossSections(
+        replace(panel.layout, periods=tuple(range(periods)), cross_sections=True),
+        *(panel.outcomes[:, 0], panel.covariates, panel.cohort, panel.stratum, panel.units),
+        cluster=panel.units // periods % states * 3 + panel.cohort if states else None,
+        period=panel.units % periods,
+    )
+
+
+PAPER, SANDWICH = (Specification(model, sampling=Sampling(400)) for model in ("paper", "sandwich"))
+LOADS = {
+    "draws": (lambda: units([[4, 4]] * 6, 12), Specification(sampling=Sampling(40_000))),
+    "splits": (
+        lambda: units([[4]] * 8, 12),
+        Specification(prior=sd.TrainingPrior(splits=40), sampling=Sampling(500)),
+    ),
+    "periods": (
+        lambda: units([[3] * 6] * 10, 120),
+        Specification(prior=sd.FixedPrior(), sampling=Sampling(20, 1, 0)),
+    ),
+    "units": (lambda: units([[50_000]] * 2, 20, 10), PAPER),
+    "controls": (lambda: units([[100_000], [1000]], 20), PAPER),
+    "clusters": (
+        lambda: units([[300, 300]] * 2, 80, 0, 300),
+        Specification("robust", sampling=Sampling(10, 1, 0)),
+    ),
+    "sandwich draws": (
+        lambda: units([[10] * 3] * 8, 30),
+        Specification("sandwich", sampling=Sampling(20_000)),
+    ),
+    "sandwich units": (lambda: units([[50_000]] * 3, 20, 3, 500), SANDWICH),
+    "sandwich twice the units": (lambda: units([[100_000]] * 3, 20, 3, 500), SANDWICH),
+    "sandwich controls": (lambda: units([[200_000], [2000]], 20, 3, 500), SANDWICH),
+    "sandwich base period": (lambda: changing(units([[20_000]] * 3, 20, 10, 500)), SANDWICH),
+    "cross-sections": (lambda: rows(900_000, 10, 3, 0), SANDWICH),
+    "cross-sections in states": (lambda: rows(900_000, 3, 3, 15), SANDWICH),
+}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("sizes", "periods", "k", "clusters", "spec"),
-    [
-        ((6, 2, 4), 12, 0, 0, Specification(sampling=Sampling(40_000))),
-        (
-            (8, 1, 4),
-            12,
-            0,
-            0,
-            Specification(prior=sd.TrainingPrior(splits=40), sampling=Sampling(500)),
-        ),
-        ((10, 6, 3), 120, 0, 0, Specification(prior=sd.FixedPrior(), sampling=Sampling(20, 1, 0))),
-        ((2, 1, 50_000), 20, 10, 0, Specification(sampling=Sampling(400))),
-        ((2, 2, 300), 80, 0, 300, Specification("robust", sampling=Sampling(10, 1, 0))),
-        ((8, 3, 10), 30, 0, 0, Specification("sandwich", sampling=Sampling(20_000))),
-        ((3, 1, 100_000), 20, 3, 500, Specification("sandwich", sampling=Sampling(400))),
-    ],
-    ids=["draws", "splits", "periods", "units", "clusters", "sandwich draws", "sandwich units"],
-)
-def test_the_forecast_covers_the_arrays_and_is_not_far_above(
-    sizes, periods, k, clusters, spec, monkeypatch
-):
+@pytest.mark.parametrize("load", LOADS)
+def test_the_forecast_covers_the_arrays_and_is_not_far_above(load, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    panel = make_panel(np.full(sizes[:2], sizes[2]), range(1, sizes[0]), periods, k)
-    panel = replace(panel, cluster=panel.units % clusters // 2 if clusters else None)
+    make, spec = LOADS[load]
     short = Specification(spec.model, sampling=Sampling(40))
     estimate(make_panel([[9], [9]], [1], 2), short).effects.att()  # loads the libraries
     tracemalloc.start()
-    effects = estimate(panel, spec).effects
+    data = make()  # which the forecast counts too
+    tracemalloc.reset_peak()
+    effects = estimate(data, spec).effects
     effects.table(single_atts(effects.design, True), 0.95, True), effects.aggregate("event")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    arrays = forecast([panel], [spec]).memory - cost.LOADED - cost.LIBRARIES
+    arrays = forecast([data], [spec]).memory - cost.LOADED - cost.LIBRARIES
     assert peak < arrays < 2 * peak
 
 

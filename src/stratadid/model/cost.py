@@ -14,6 +14,7 @@ import numpy as np
 
 from stratadid.errors import PanelError
 from stratadid.model.machine import memory
+from stratadid.model.sandwich.estimates import working_values
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Layout, Observations
 
@@ -23,7 +24,6 @@ LIBRARIES = 450e6  # that it takes later at any size: the compiler, a thread, Ar
 SMALL = 50e6  # a fit whose arrays take less is never refused
 REPORT_COPIES = 2.5  # of the ATT array's draws, at the peak of any table, figure or save
 REPORT_SECONDS = 0.8e-6  # for each draw of each ATT, mostly in ArviZ
-PANEL_COPIES = 4  # in the checks of a fit against the sandwich posterior
 MARGIN = 0.9  # of the free memory, so that advice still holds in a process that has taken more
 
 
@@ -115,7 +115,7 @@ def _arrays(
             kept += own.kept + atts + later.kept
             copies = REPORT_COPIES + (len(spec.split_seeds) > 1)  # the splits' chains are joined
             report = 8 * copies * _draws(spec) * math.prod(panel.layout.shape)
-            checks = PANEL_COPIES * _size(panel)
+            checks = 8 * working_values(panel.without_covariates())  # against the sandwich
             passing = max(passing, own.memory - atts, checks, report + later.memory)
             seconds += own.seconds + later.seconds + REPORT_SECONDS * values * spec.declared.chains
     return Cost(kept + passing, seconds)
@@ -136,7 +136,7 @@ def _stored(panels: Sequence[Observations], specs: Sequence[Specification]) -> i
 
 
 def _size(panel: Observations) -> int:
-    return panel.outcomes.nbytes + panel.covariates.nbytes
+    return sum(x.nbytes for x in vars(panel).values() if isinstance(x, np.ndarray))
 
 
 def _most_draws(fits: Callable[[int], bool], least: int, asked: int) -> int:

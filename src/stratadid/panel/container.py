@@ -128,6 +128,11 @@ class Panel(Observations):
     weights_by_period: Floats | None = None  # (n, T) on the scale of `weights`; 0 where missing
 
     @property
+    def by_period(self) -> bool:
+        """Whether covariates or weights are taken period by period."""
+        return self.covariates_by_period is not None or self.weights_by_period is not None
+
+    @property
     def can_begin(self) -> Bools:
         """(n, T) whether a unit has the covariates and weight for a comparison from each period."""
         complete = np.ones(self.outcomes.shape, dtype=bool)

@@ -149,6 +149,21 @@ class Estimates:
         return np.concatenate(columns), np.hstack(values)
 
 
+def working_values(data: Observations) -> float:
+    """Forecast how many numbers a fit holds at once for its units. The factors are measured."""
+    (units, covariates), (cohorts, strata, periods) = data.covariates.shape, data.layout.shape
+    # The most units on one side of a comparison.
+    side = float((data.sizes.sum(axis=0) if data.not_yet_treated else data.sizes).max())
+    outcomes, by_period = periods, 0
+    if isinstance(data, CrossSections):
+        outcomes, side = 1, side * 2 * np.bincount(data.period).max() / units
+    elif isinstance(data, Panel) and data.by_period:
+        by_period = periods * (2 + covariates)
+    each = 3.5 * outcomes + 2 * covariates + 2 * by_period + 17
+    piece = min(VALUES_AT_ONCE, (blocks_of(data).max() + 1) * cohorts * strata * periods)
+    return float(units * each + side * (5 * outcomes + 4 * covariates + 6) + 2 * piece)
+
+
 def _weights(
     at: tuple[int, int, Ints], pairing: Pairing, comparison: Comparison, role: int
 ) -> Weights:

@@ -13,7 +13,7 @@ from stratadid.model.paths import cholesky, ratio
 from stratadid.model.posterior import Posterior, Run, Traits
 from stratadid.model.sandwich.covariance import Sandwich
 from stratadid.model.sandwich.doubts import doubts
-from stratadid.model.sandwich.estimates import VALUES_AT_ONCE
+from stratadid.model.sandwich.estimates import working_values
 from stratadid.model.sandwich.history import use_history
 from stratadid.model.specification import Specification
 from stratadid.model.spread import spread_of
@@ -53,15 +53,13 @@ def fit(data: Panel | CrossSections, spec: Specification) -> Posterior:
 def cost(data: Panel | CrossSections, spec: Specification) -> Cost:
     """Forecast the working memory and the time of `fit`."""
     cohorts, strata, periods = data.layout.shape
-    units, cells = len(data.cohort), (cohorts + 1) * strata
-    by_unit = 5 * (data.outcomes.size + data.covariates.size) + 24 * units
+    cells = (cohorts + 1) * strata
     by_cell = cells * periods * (5 * periods + 16 * cohorts) + 4 * cells**2
-    joint = periods * (
-        1 if data.cluster is None else strata
-    )  # ATTs of a cohort that a block enters
+    # The ATTs of a cohort that one block enters.
+    joint = periods * (1 if data.cluster is None else strata)
     entries = (data.outcomes.size + cohorts * periods**2) * cohorts * joint / periods
     products = entries * min(spec.sampling.draws, cohorts * joint) + 400 * strata * periods**3
-    return Cost(8.0 * (by_unit + by_cell + 8 * VALUES_AT_ONCE), 1e-7 * entries + 1e-10 * products)
+    return Cost(8.0 * (working_values(data) + by_cell), 1e-7 * entries + 1e-10 * products)
 
 
 def _normal_draws(

@@ -62,23 +62,21 @@ class PanelPairings:
     def __init__(self, panel: Panel, x: Floats, w: Floats) -> None:
         self._panel, self._first = panel, _first_controls(panel)
         by_period, weights = panel.covariates_by_period, panel.weights_by_period
-        self._varying = by_period is not None or weights is not None
         # (periods, 1 + K, n) and (periods, n), with one period for all unless they vary.
         self._x, self._w = x[None], w[None]
-        if self._varying:
+        if panel.by_period:
             periods = panel.outcomes.shape[1]
             self._x, self._w = self._x.repeat(periods, axis=0), self._w.repeat(periods, axis=0)
             if weights is not None and panel.weights is not None:
                 self._w = weights.T / panel.weights.mean()
-            if by_period is not None:
-                spread = np.nanstd(by_period, axis=(0, 1))
-                z = (by_period - np.nanmean(by_period, axis=(0, 1))) / np.where(spread, spread, 1)
-                self._x[:, 1:] = np.nan_to_num(z).transpose(1, 2, 0)
+            for k, values in enumerate(() if by_period is None else by_period.T, 1):
+                z = (values - np.nanmean(values)) / (np.nanstd(values) or 1)
+                self._x[:, k] = np.nan_to_num(z)
             self._w = self._w * panel.can_begin.T
 
     def _sources(self, base: int) -> Ints:
         """(T,) the period whose covariates and weights each ATT takes."""
-        return np.minimum(np.arange(self._first.shape[1]), base) * self._varying
+        return np.minimum(np.arange(self._first.shape[1]), base) * self._panel.by_period
 
     def comparisons(self, units: Ints) -> Iterator[Pairing]:
         """Yield the comparisons among the units of a stratum."""
@@ -99,7 +97,7 @@ class PanelPairings:
                 periods, spans = np.array(listed), (slice(*edges[s : s + 2]), slice(tail, None))
                 sides = [Side(y[i, periods] - y[i, base, None], x[k, :, i], w[k, i]) for i in spans]
                 members = [units[i] for i in spans]
-                if self._varying or gaps[base] or gaps[periods[0]]:
+                if self._panel.by_period or gaps[base] or gaps[periods[0]]:
                     seen = [np.isfinite(side.y[:, 0]) & (side.w > 0) for side in sides]
                     sides = [side.where(keep) for side, keep in zip(sides, seen, strict=True)]
                     members = [part[keep] for part, keep in zip(members, seen, strict=True)]
