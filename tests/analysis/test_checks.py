@@ -5,7 +5,6 @@ import pytest
 
 import stratadid as sd
 from stratadid.analysis.checks import Overall, disagreement_notes, split_notes
-from stratadid.api.results import estimation_of
 from stratadid.model.specification import Specification
 from stratadid.notes import RECOMMENDED
 from synthetic import COUNTY, PLAIN, long_frame
@@ -53,7 +52,7 @@ def test_another_location_or_another_width_gets_the_warning(mean, sd_, warned):
 def test_a_fit_is_checked_against_the_sandwichs_overall_effect(county_fit, mpdta):
     options = {"strata": "lpop", "n_strata": 2, "model": "sandwich", "draws": 4000}
     pooled = sd.fit(mpdta, **COUNTY, **options).aggregate().iloc[-1]
-    reference = estimation_of(county_fit).sandwich
+    reference = county_fit.estimation.sandwich
     assert reference.mean == pytest.approx(pooled["mean"])
     # The SD of 2,000 mirrored pairs of draws has a relative error of 1 / sqrt(2 * 2000).
     assert reference.sd == pytest.approx(pooled["sd"], rel=3 / np.sqrt(4000))

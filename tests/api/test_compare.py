@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 import stratadid as sd
-from stratadid.api.results import estimation_of
 from stratadid.effects.averaging import close_race_notes
 from stratadid.model.posterior import Evidence
 from synthetic import BY_SIZE, PLAIN, long_frame
@@ -22,7 +21,7 @@ def test_the_true_specification_wins():
     frame = long_frame([[150, 150], [80, 80]], [3], 5, effect=lambda g: 1.5 * g)
     frame["y"] += 0.4 * (frame["first"] > 0) * (frame["t"] - 2001)
     comparison = sd.compare(frame, **PLAIN, strata="g")
-    assert estimation_of(comparison.best).name == "G = 2, prePT = 0"
+    assert comparison.best.estimation.name == "G = 2, prePT = 0"
     assert comparison.table()["probability"].max() > 0.99
 
 
@@ -48,7 +47,7 @@ def test_strata_that_do_not_nest_are_averaged_on_their_refinement(mpdta):
     comparison = sd.compare(mpdta, **BY_SIZE, n_strata=[2, 3], pre_pt=True, model_prior=[1, 1e-30])
     means = comparison.average().att()["mean"].to_numpy().reshape(4, 7)
     assert_allclose(means, comparison.fits[0].att()["mean"].to_numpy().reshape(2, 7)[[0, 0, 1, 1]])
-    names = comparison.average()._effects.design.layout.stratum_names
+    names = comparison.average().effects.design.layout.stratum_names
     assert [name.count(" and ") for name in names] == [0, 1, 1, 0]
 
 

@@ -70,14 +70,14 @@ def small_frames(draw):
     def column(values, size):
         return np.array(draw(st.lists(st.sampled_from(values), min_size=size, max_size=size)))
 
-    baseline = {
+    by_unit = {
         "first": [0, 0, 0, 1, 2, 3, 4],
         "g": [1, 1, 2],
         "w": [0.0, 1.0, 2.5],
         "c": [1, 2, 3, 4],
     }
     frame = pd.DataFrame(
-        {name: np.repeat(column(values, units), periods) for name, values in baseline.items()}
+        {name: np.repeat(column(values, units), periods) for name, values in by_unit.items()}
     )
     outcomes = column(
         [0.0, 0.0, 1.0, -2.5, 0.3, 1e-9, 7.0, 1e9, *[np.nan] * draw(st.booleans())], units * periods
@@ -215,7 +215,7 @@ def test_near_misses_are_understood_or_explained(county_fit, mpdta, tmp_path):
         sd.load_fit(tmp_path)
 
 
-def test_the_baseline_warns_that_one_unit_gives_too_small_an_error():
+def test_callaway_santanna_warns_that_one_unit_gives_too_small_an_error():
     with pytest.warns(sd.StratadidWarning, match="too small"):
         estimates = sd.callaway_santanna(long_frame([[20], [1]], [2], 4), **PLAIN)
     assert "standard error" in str(estimates) and "prior" not in str(estimates)

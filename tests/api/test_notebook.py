@@ -79,9 +79,10 @@ def test_looking_at_a_result_never_raises(results):
         results["sandwich"].log_marginal_likelihood  # noqa: B018
 
 
-def test_results_hold_no_public_data_but_their_notes(results):
+def test_results_hold_no_public_data_but_what_the_reference_lists(results):
     for result in results.values():
-        assert [name for name in vars(result) if name[0] != "_"] == ["notes"]
+        public = {name for name in vars(result) if name[0] != "_"}
+        assert public <= {"notes", "title", "effects", "estimation"}
 
 
 def test_results_show_their_estimate(results):

@@ -154,7 +154,7 @@ def test_no_number_depends_on_the_threads(model, node, monkeypatch):
         monkeypatch.setattr(machine, "WORTH_THREADS", worth)
         with threadpool_limits(threads):
             fit = sd.fit(frame, **PLAIN, strata="g", model=model, draws=200, warmup=20)
-        results.append((fit.att_draws().tobytes(), fit._estimation.evidence))
+        results.append((fit.att_draws().tobytes(), fit.estimation.evidence))
     assert results[0] == results[1] == results[2]
 
 

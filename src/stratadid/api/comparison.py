@@ -25,7 +25,7 @@ class ModelAverage(Drawn):
         )
 
     def _summary(self) -> Summary:
-        return summarise(self._effects, self._about, self.notes, pre_trends=False)
+        return summarise(self.effects, self._about, self.notes, pre_trends=False)
 
 
 class Comparison:

@@ -16,7 +16,7 @@ from stratadid.analysis.ranking import Ranking, prior_weights
 from stratadid.api.arguments import column_options, estimator
 from stratadid.api.comparison import Comparison
 from stratadid.api.feedback import announce, progress_bar
-from stratadid.api.results import Fit, estimation_of
+from stratadid.api.results import Fit
 from stratadid.api.shown import Shown
 from stratadid.errors import PanelError
 from stratadid.model.catalogue import DEFAULT, model_named
@@ -184,7 +184,7 @@ def compare(
         for name, item in inspect.signature(compare).parameters.items():
             if name not in ("data", "model_prior") and arguments[name] != item.default:
                 raise PanelError(f"{name}= does not apply to fits that are already made.")
-        fits = tuple(map(estimation_of, data))
+        fits = tuple(item.estimation for item in data)
         return Comparison(Ranking(fits, prior_weights(model_prior, len(fits))))
     model_named(model).check_evidence()
     spec = Specification(model, False, prior, None, Sampling(draws, chains, warmup), seed)

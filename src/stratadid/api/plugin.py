@@ -16,13 +16,13 @@ STATISTICS = {"N": "Observations", "units": "Units", "estimator": "Estimator"}
 class Tabulated:
     """Offers the overall effects as a model's coefficients."""
 
-    _effects: Effects
-    _title: str
+    effects: Effects
+    title: str
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
         """Under a posterior, se is its SD, and p twice the probability of the less likely sign."""
-        effects, layout = self._effects, self._effects.design.layout
+        effects, layout = self.effects, self.effects.design.layout
         overall = aggregates(effects.design, "overall", False)
         b, se, lower, upper = effects.intervals(overall, LEVEL, False)
         t = b / np.where(se > 0, se, np.nan)
@@ -35,11 +35,11 @@ class Tabulated:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._effects.design.layout.outcome
+        return self.effects.design.layout.outcome
 
     def __maketables_stat__(self, key: str) -> Any:
-        design = self._effects.design
-        values = design.observations, int(design.sizes.sum()), self._title
+        design = self.effects.design
+        values = design.observations, int(design.sizes.sum()), self.title
         return dict(zip(STATISTICS, values, strict=True)).get(key)
 
     @property

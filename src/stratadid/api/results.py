@@ -36,13 +36,13 @@ class Analysed(Drawn):
     def __init__(self, estimation: Estimation) -> None:
         title = estimation.specification.declared.title + ", hierarchical" * bool(estimation.shrunk)
         super().__init__(estimation.effects, title, estimation.notes, model_facts(estimation))
-        self._estimation = estimation
+        self.estimation = estimation
 
     def with_drift(self) -> Drawn:
         """Return the effects net of the drift from their controls that the pre-periods predict."""
-        effects, notes = drift_of(self._estimation)
+        effects, notes = drift_of(self.estimation)
         warn_of(notes)
-        about = [("Model", f"{self._estimation.specification.model}, with drift")]
+        about = [("Model", f"{self.estimation.specification.model}, with drift")]
         return Drawn(effects, "With drift", notes, about)
 
     def sensitivity(
@@ -70,7 +70,7 @@ class Analysed(Drawn):
             smallest bound at which the interval reaches zero.
         """
         scope = Scope.of(window, balanced, over, population)
-        return sensitivity(self._effects, kind, bounds, level, scope)
+        return sensitivity(self.effects, kind, bounds, level, scope)
 
     def plot_sensitivity(
         self,
@@ -85,13 +85,13 @@ class Analysed(Drawn):
         from stratadid.report.sensitivity import sensitivity_plot  # Matplotlib is slow to import
 
         bounded = self.sensitivity(kind, bounds, level=level, **scope)
-        return sensitivity_plot(self._effects, bounded, kind, level, scope=Scope.of(**scope), ax=ax)
+        return sensitivity_plot(self.effects, bounded, kind, level, scope=Scope.of(**scope), ax=ax)
 
     def _summary(self) -> Summary:
-        return summarise_fit(self._estimation)
+        return summarise_fit(self.estimation)
 
     def __repr__(self) -> str:
-        return f"<Fit, {self._estimation.specification.model} model: {headline(self._effects)}>"
+        return f"<Fit, {self.estimation.specification.model} model: {headline(self.effects)}>"
 
 
 class Fit(Analysed):
@@ -125,7 +125,7 @@ class Fit(Analysed):
         Raises:
             PanelError: If covariates adjusted the trends.
         """
-        difference = Analysed(difference_of(self._estimation, a, b))
+        difference = Analysed(difference_of(self.estimation, a, b))
         warn_of(note for note in difference.notes if note not in self.notes)
         return difference
 
@@ -138,14 +138,14 @@ class Fit(Analysed):
         """
         from stratadid.report.history import history_frame  # Matplotlib is slow to import
 
-        return history_frame(self._estimation).reset_index(drop=True)
+        return history_frame(self.estimation).reset_index(drop=True)
 
     def plot_history(self, kind: str = "counterfactual", *, ax: "Target" = None) -> "Figure":
         """Plot `history`: each cell's path against its "counterfactual", or its "weights"."""
         from stratadid.report.history import history_plot
 
         check_choice("kind", kind, ("counterfactual", "weights"))
-        return history_plot(self._estimation, kind, ax=ax)
+        return history_plot(self.estimation, kind, ax=ax)
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -162,41 +162,41 @@ class Fit(Analysed):
 
         Without Markov chains the first three are blank, and an exact mean has no error.
         """
-        fit = self._estimation
+        fit = self.estimation
         return (fit.all_diagnostics if pre_periods else fit.diagnostics).copy()
 
     def variation(self, *, level: float = LEVEL) -> pd.DataFrame:
         """Return the SD of the effects by stratum, by cohort and by event time, with intervals."""
-        if self._estimation.shrunk is None:
+        if self.estimation.shrunk is None:
             raise PanelError(
                 "Noise inflates the spread of effects that are not shrunk. Fit "
                 'model="sandwich" with prior=HierarchicalPrior().'
             )
-        return variation(self._effects, level)
+        return variation(self.effects, level)
 
     def to_arviz(self) -> "DataTree":
         """Return the ATTs and all parameters, by chain and draw, as ArviZ takes them."""
         from stratadid.report.arviz import to_datatree  # xarray is slow to import
 
-        return to_datatree(self._estimation)
+        return to_datatree(self.estimation)
 
     def save(self, path: PathLike) -> None:
         """Write the whole fit to one Parquet file, which `load_fit` reads."""
-        records.save(self._estimation, path)
+        records.save(self.estimation, path)
 
     def _evidence(self) -> Evidence:
-        self._estimation.specification.declared.check_evidence()
-        if self._estimation.evidence is None:
+        self.estimation.specification.declared.check_evidence()
+        if self.estimation.evidence is None:
             raise Unavailable(
                 "Each pooled split has a marginal likelihood of its own. compare() weighs "
                 "specifications split by split."
             )
-        return self._estimation.evidence
+        return self.estimation.evidence
 
 
 def estimation_of(fit: Fit) -> Estimation:
-    """Return what a fit holds, for the rest of the library."""
-    return fit._estimation
+    """Return what a fit holds."""
+    return fit.estimation
 
 
 def load_fit(path: PathLike) -> Fit:

@@ -42,7 +42,7 @@ class Shown(Tabulated):
     def __init__(
         self, effects: Effects, title: str, notes: tuple[Note, ...], about: Facts | None = None
     ) -> None:
-        self._effects, self._title = effects, title
+        self.effects, self.title = effects, title
         self._about = about or []  # facts for the notes of its tables
         self.notes = notes  # what was done to the data or found in the fit
 
@@ -59,7 +59,7 @@ class Shown(Tabulated):
         Returns:
             The columns cohort, period, stratum, mean, sd, lower and upper.
         """
-        return self._effects.table(self._estimands("att", pre_periods), level, simultaneous)
+        return self.effects.table(self._estimands("att", pre_periods), level, simultaneous)
 
     def aggregate(
         self,
@@ -93,8 +93,8 @@ class Shown(Tabulated):
             study, mix_changed marks a row with other cohorts than the next one nearer to adoption.
         """
         scope = Scope.of(window, balanced, over, population)
-        estimands = aggregates(self._effects.design, kind, pre_periods, scope)
-        return self._effects.table(estimands, level, simultaneous)
+        estimands = aggregates(self.effects.design, kind, pre_periods, scope)
+        return self.effects.table(estimands, level, simultaneous)
 
     def contrast(
         self,
@@ -121,8 +121,8 @@ class Shown(Tabulated):
             The columns of `aggregate` and, for a posterior, prob_positive and prob_negative.
         """
         scope = Scope.of(window, balanced, over, population)
-        estimands = contrasts(self._effects.design, a, b, kind, scope)
-        return self._effects.table(estimands, level, simultaneous)
+        estimands = contrasts(self.effects.design, a, b, kind, scope)
+        return self.effects.table(estimands, level, simultaneous)
 
     def vcov(
         self, kind: str = "att", *, pre_periods: bool | None = None, **scope: Unpack[ScopeOptions]
@@ -130,7 +130,7 @@ class Shown(Tabulated):
         """Return the covariance of the rows of `att` or of ``aggregate(kind)``, labelled."""
         estimands = self._estimands(kind, pre_periods, **scope)
         labels = pd.MultiIndex.from_frame(estimands.rows)
-        return pd.DataFrame(self._effects.covariance(estimands), labels, labels)
+        return pd.DataFrame(self.effects.covariance(estimands), labels, labels)
 
     def pre_trend_check(self, *, window: Sequence[int] | None = None) -> PreTrendCheck:
         """Test that the pseudo-ATTs, the gaps to the controls before adoption, are all zero.
@@ -142,26 +142,26 @@ class Shown(Tabulated):
             The tail_probability, which is small if there is a pre-trend; the distance of zero
             from the estimates; and the dimension, the number of pseudo-ATTs.
         """
-        if isinstance(self._effects, PosteriorEffects):
-            return pre_trend_check(self._effects, window)
-        return wald_check(self._effects, window)
+        if isinstance(self.effects, PosteriorEffects):
+            return pre_trend_check(self.effects, window)
+        return wald_check(self.effects, window)
 
     def _estimands(self, kind: str, pre_periods: bool | None, **scope: Any) -> Estimands:
         check_choice("kind", kind, ("att", *AGGREGATES))
         for name in scope.keys() - Scope._fields:
             raise PanelError(f"There is no option {name!r}.{suggestion(name, Scope._fields)}")
         if kind != "att":
-            return aggregates(self._effects.design, kind, pre_periods, Scope.of(**scope))
+            return aggregates(self.effects.design, kind, pre_periods, Scope.of(**scope))
         for name in scope:
             raise PanelError(f"{name}= applies to an aggregate, such as kind='event'.")
-        return single_atts(self._effects.design, bool(pre_periods))
+        return single_atts(self.effects.design, bool(pre_periods))
 
     def summary(self) -> str:
         """Return the finding, the event study, the warnings and the model, as text to print."""
         return self._summary().to_text()
 
     def _summary(self) -> Summary:
-        return summarise(self._effects, self._about, self.notes)
+        return summarise(self.effects, self._about, self.notes)
 
     def _repr_html_(self) -> str:
         return self._summary().to_html()
@@ -170,7 +170,7 @@ class Shown(Tabulated):
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<{self._title}: {headline(self._effects)}>"
+        return f"<{self.title}: {headline(self.effects)}>"
 
     def plot(
         self,
@@ -199,12 +199,12 @@ class Shown(Tabulated):
         from stratadid.report.plots import effects_plot
 
         check_choice("kind", kind, ("cohort", "event", "strata"))
-        estimators = {self._title: self._effects}
+        estimators = {self.title: self.effects}
         if overlay is not None:
             if not isinstance(overlay, Shown):
                 raise PanelError("overlay= takes the result of fit() or of callaway_santanna().")
-            title = overlay._title + " (overlay)" * (overlay._title == self._title)
-            estimators[title] = overlay._effects
+            title = overlay.title + " (overlay)" * (overlay.title == self.title)
+            estimators[title] = overlay.effects
         if balanced and kind != "event":
             raise PanelError('balanced=True applies to kind="event".')
         if kind != "strata":
@@ -226,18 +226,18 @@ class Shown(Tabulated):
         if isinstance(path, str) and path in CAPTIONS:
             raise PanelError(f"The first argument is a file to write. Did you mean kind={path!r}?")
         self._estimands(kind, None, **scope)  # refuses the options that do not apply
-        table = effects_table(self._effects, kind, level, self._about, scope=Scope.of(**scope))
+        table = effects_table(self.effects, kind, level, self._about, scope=Scope.of(**scope))
         return written(table.to_latex(), path)
 
 
 class Drawn(Shown):
     """An estimate that is a posterior."""
 
-    _effects: PosteriorEffects
+    effects: PosteriorEffects
 
     def att_draws(self, *, pre_periods: bool = False) -> Floats:
         """Return an array (draws, rows of ``att()``)."""
-        return self._effects.att_draws(pre_periods=pre_periods)
+        return self.effects.att_draws(pre_periods=pre_periods)
 
     def aggregate_draws(
         self,
@@ -247,7 +247,7 @@ class Drawn(Shown):
         **scope: Unpack[ScopeOptions],
     ) -> Floats:
         """Return an array (draws, rows of ``aggregate(kind, ...)``)."""
-        return self._effects.evaluate(self._estimands(kind, pre_periods, **scope))
+        return self.effects.evaluate(self._estimands(kind, pre_periods, **scope))
 
 
 def written(text: str, path: PathLike | None) -> str:

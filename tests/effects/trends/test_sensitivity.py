@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import stratadid as sd
 from gaps import changed, normal_posterior
-from stratadid.api.results import estimation_of
 from stratadid.effects.estimands import AGGREGATES
 from stratadid.effects.trends.sensitivity import sensitivity, sensitivity_notes
 from stratadid.model.posterior import Traits
@@ -126,7 +125,7 @@ def honest_did(frame, columns, bound):
 @pytest.mark.parametrize("bound", [0.5, 2])
 def test_the_identified_set_is_that_of_honest_did(bound):
     frame = long_frame([[60], [40]], (4,), 7, effect=lambda stratum: 1.0)
-    effects = estimation_of(sd.fit(frame, **PLAIN, model="sandwich", draws=100)).effects
+    effects = sd.fit(frame, **PLAIN, model="sandwich", draws=100).estimation.effects
     at_centre = changed(effects, np.array([effects.centre] * 2))
     ours, theirs = sensitivity(at_centre, bounds=bound).iloc[0], honest_did(frame, PLAIN, bound)
     assert_allclose([ours["lower"], ours["upper"]], [theirs.lb, theirs.ub], atol=1e-7)
