@@ -52,20 +52,16 @@ def _fit(data: pd.DataFrame, out: Path, options: Options) -> str:
     window, tables = check_window(options.pop("window", None)), _take(options, *TABLE_OPTIONS)
     bounds, scope = checked_bounds(options.pop("bounds", BOUNDS)), scope_of(tables)
     spec, columns = _specification(options), _take(options, *COLUMN_OPTIONS)
-    panel, pair = (
-        stratify(panel_for(spec.model, data, columns), **options),
-        tables.get("difference"),
-    )
+    panel = stratify(panel_for(spec.model, data, columns), **options)
     # What the labels alone rule out is refused before the wait for a fit.
     planned = design_of(panel, np.ones(panel.layout.shape, dtype=bool))
     aggregates(planned, "overall", False, scope)
-    if pair:
+    if pair := tables.get("difference"):
         strata_to_subtract(planned, spec, *pair)
     (fit,) = fit_grid([panel], [spec], progress=True)
     records.save(fit, out / "fit.parquet")
-    shown, beside = (
-        (difference_of(fit, *pair), None) if pair else (fit, split_estimator_for(panel, spec))
-    )
+    shown = difference_of(fit, *pair) if pair else fit
+    beside = None if pair else split_estimator_for(panel, spec)
     return write_fit(
         out, shown, beside, window, as_flag, bounds, scope=scope, description=describe(panel)
     )

@@ -12,7 +12,7 @@ from stratadid.arrays import Floats
 from stratadid.effects.results import Effects
 from stratadid.errors import PanelError
 from stratadid.panel.container import Layout
-from stratadid.report.figures import CHARACTERS, Panels, Target, looks, mark_zero, styled
+from stratadid.report.figures import CHARACTERS, Panels, Target, looks, styled
 from stratadid.report.table import label
 from stratadid.scope import EVERYTHING, Scope
 
@@ -42,7 +42,7 @@ def curve_plot(
             axes.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.13, lw=0)
         axes.vlines(x, wide["lower"], wide["upper"], color=colour, linewidth=0.9, transform=nudged)
         lines += axes.plot(x, wide["mean"], color=colour, marker=marker, ms=5, transform=nudged)
-    mark_zero(axes)
+    axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
     _label_covariate(axes, layouts)
     panels.legend(lines, list(estimators))
     where = ", at each stratum's median" * bool(first.stratum_medians)

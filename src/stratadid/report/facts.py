@@ -79,9 +79,8 @@ def fit_facts(fit: Estimation) -> Facts:
         facts.append(("Evidence", f"log marginal likelihood {value}, by {METHODS.get(how, how)}"))
     if "df" in spec.declared.accepts:
         how = "set" if spec.df else "posterior mean"
-        facts.append(
-            ("Tails", f"{fit.runs[0].parameter('df').mean():.1f} degrees of freedom ({how})")
-        )
+        df = fit.runs[0].parameter("df").mean()
+        facts.append(("Tails", f"{df:.1f} degrees of freedom ({how})"))
     if (split_sd := fit.posterior.split_sd) is not None:
         moves = f"the overall effect moves between training splits with an SD of {split_sd:.2g}"
         facts.append(("Splits", moves))
@@ -92,10 +91,10 @@ def setting_facts(setting: Setting | None, layout: Layout, method: str | None) -
     """Describe the comparison, if it is not the plain one; ``method`` adjusts for covariates."""
     if setting is None:
         return []
+    adjusted = f"trends adjusted for {listing(layout.covariates)} ({METHODS.get(method, method)})"
     parts = {
         "not-yet-treated controls": setting.not_yet_treated,
-        f"trends given {listing(layout.covariates)} ({METHODS.get(method, method)})": method
-        and layout.covariates,
+        adjusted: method and layout.covariates,
         f"{count(layout.anticipation, 'period')} of anticipation": layout.anticipation,
         "sampling weights": setting.weighted,
         count(setting.clusters, "cluster"): setting.clusters,
@@ -138,9 +137,8 @@ def ranking_facts(ranking: Ranking) -> Facts:
 def design_facts(design: Design, notes: Sequence[Note]) -> Facts:
     """Describe the panel."""
     layout, sizes = design.layout, design.sizes
-    span = (
-        f"{len(layout.periods)} periods ({label(layout.periods[0])} to {label(layout.periods[-1])})"
-    )
+    first, *_, last = map(label, layout.periods)
+    span = f"{len(layout.periods)} periods ({first} to {last})"
     pairs = zip(layout.cohorts, sizes[1:].sum(axis=1), strict=True)
     cohorts = listing([f"{label(cohort)} ({size:,})" for cohort, size in pairs], MOST_COHORTS)
     size = count(sizes.sum(), noun(layout)) + " of repeated cross-sections" * layout.cross_sections

@@ -108,24 +108,14 @@ def looks(series: int) -> list[tuple[str, str]]:
     return list(islice(zip(cycle(COLOURS), cycle(MARKERS)), series))
 
 
-def mark_zero(axes: Axes) -> None:
-    """Draw the line of no effect."""
-    axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
-
-
-def mark_adoption(axes: Axes, start: float) -> None:
-    """Draw a dashed line just before the first period of treatment."""
-    axes.axvline(start - 0.5, color="0.55", linewidth=0.7, linestyle="--")
-
-
 class Panels:
     """Titled axes: the user's, or those of a new figure, which may ``share`` a vertical scale."""
 
     def __init__(
         self, titles: Sequence[str], columns: int = 1, ax: Target = None, *, share: bool = True
     ) -> None:
-        self.own, self.columns = ax is None, 2 if (len(titles), columns) == (4, 3) else columns
-        self.columns = min(self.columns, len(titles))
+        self.own = ax is None
+        self.columns = 2 if (len(titles), columns) == (4, 3) else min(columns, len(titles))
         if ax is None:
             rows = math.ceil(len(titles) / self.columns)
             self.figure = plt.figure(
@@ -136,8 +126,6 @@ class Panels:
             for k in range(len(titles)):
                 first = self.axes[0] if k and share else None
                 self.axes.append(self.figure.add_subplot(grid[k], sharey=first))
-                for axis in (self.axes[k].xaxis, self.axes[k].yaxis):
-                    axis.set_label_coords(0.5, 0.5)  # unused, and slow to place automatically
                 if k % self.columns and share:
                     self.axes[k].tick_params(labelleft=False)
         else:
@@ -178,9 +166,7 @@ class Panels:
     def finish(self, x: str, y: str, key: str = "") -> Figure:
         """Label the axes. Only a figure of our own has room for the ``key`` to its marks."""
         if self.own:
-            lines = (
-                part for line in f"{x}\n{key}".split("\n") for part in textwrap.wrap(line, 115)
-            )
+            lines = (textwrap.fill(line, 115) for line in [x, *key.split("\n")] if line)
             self.figure.supxlabel("\n".join(lines))
             self.figure.supylabel(
                 textwrap.fill(y, int(14 * self.figure.get_figheight())), ma="center"
@@ -197,6 +183,9 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     """Write a figure in the formats that the paths name, without a date, and close it."""
     if not _find_fonts(figure):
         _say_once(NO_FONT)
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)  # or every tick would be measured to place it
     with warnings.catch_warnings(), plt.rc_context({"figure.constrained_layout.use": False}):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         if engine := figure.get_layout_engine():  # or each format would be drawn twice

@@ -8,7 +8,7 @@ from stratadid.analysis.estimation import Estimation
 from stratadid.errors import PanelError
 from stratadid.model.design import treated_periods
 from stratadid.report.effect_tables import as_shown
-from stratadid.report.figures import COLOURS, Panels, Target, mark_adoption, mark_zero, styled
+from stratadid.report.figures import COLOURS, Panels, Target, styled
 from stratadid.report.table import Table, frame_table, label
 
 MOST_CELLS = 12  # in a figure; the files have them all
@@ -48,9 +48,7 @@ def weights_table(fit: Estimation) -> Table:
     """Lay out the weight on each earlier period."""
     frame = history_frame(fit).drop(columns=["observed", "counterfactual"]).dropna()
     shown = as_shown(frame, fit.design.layout)
-    return frame_table(
-        "weights", "The weight on each earlier period", shown, WEIGHTS, numbers=frame
-    )
+    return frame_table("weights", "Weights on earlier periods", shown, WEIGHTS, numbers=frame)
 
 
 @styled()
@@ -70,11 +68,11 @@ def history_plot(fit: Estimation, kind: str, *, ax: Target = None) -> Figure:
         rows = frame.xs((s, g)).reindex(range(len(layout.periods)))
         if kind == "weights":
             axes.bar(rows.index, rows["weight"], color=COLOURS[0])
-            mark_zero(axes)
+            axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
         else:
             axes.plot(rows["observed"].dropna(), ".-", color=COLOURS[0], lw=1.2, ms=3)
             axes.plot(rows["counterfactual"].dropna(), ".--", color=COLOURS[1], lw=1.2, ms=3)
-        mark_adoption(axes, layout.starts[s])
+        axes.axvline(layout.starts[s] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
         axes.set_xlim(-0.6, end - 0.4)
         panels.name_ticks(axes, [label(period) for period in layout.periods])
     key = "The vertical line marks adoption."

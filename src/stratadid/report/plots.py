@@ -15,16 +15,7 @@ from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice
 from stratadid.panel.container import Layout
 from stratadid.report.facts import noun
-from stratadid.report.figures import (
-    BENCHMARK,
-    CHARACTERS,
-    Panels,
-    Target,
-    looks,
-    mark_adoption,
-    mark_zero,
-    styled,
-)
+from stratadid.report.figures import BENCHMARK, CHARACTERS, Panels, Target, looks, styled
 from stratadid.report.table import label
 from stratadid.scope import EVERYTHING, Scope
 
@@ -63,16 +54,12 @@ def effects_plot(
     if window is not None:
         points = points[points["event_time"].between(*window)]
     strata = points["group"].nunique()
-    if (
-        len(estimators) == 1
-        and strata <= MOST_SERIES
-        and (kind == "cohort" or isinstance(ax, Axes))
-    ):
+    together = kind == "cohort" or isinstance(ax, Axes)
+    if together and len(estimators) == 1 and strata <= MOST_SERIES:
         points = points.assign(series=points["group"])
     elif strata > 1:
-        points = points.assign(
-            panel=(points["panel"] + ", " + points["group"]).str.removeprefix(", ")
-        )
+        titles = points["panel"] + ", " + points["group"]
+        points = points.assign(panel=titles.str.removeprefix(", "))
     return draw_points(points, first, kind, ax=ax)
 
 
@@ -115,9 +102,8 @@ def check_window(window: Sequence[int] | None) -> Sequence[int] | None:
 def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target = None) -> Figure:
     """Draw the rows of `points_of`, each of which names its ``series``."""
     layout, names = effects.design.layout, list(points["series"].unique())
-    style = dict(zip(names, looks(len(names)), strict=True)) | dict.fromkeys(
-        [POOLED, UNSTRATIFIED], BENCHMARK
-    )
+    style = dict(zip(names, looks(len(names)), strict=True))
+    style |= {POOLED: BENCHMARK, UNSTRATIFIED: BENCHMARK}
     points = points.assign(start=points["x"] - points["event_time"]).reset_index(drop=True)
     if points.groupby("panel")["group"].nunique().max() > 1:  # an empty cell can upset the order
         points = points.sort_values("start", kind="stable")
@@ -131,8 +117,8 @@ def draw_points(points: pd.DataFrame, effects: Effects, kind: str, *, ax: Target
         for k, name in enumerate(names):
             offset = (k - (len(names) - 1) / 2) * 0.72 / len(names)
             _draw_series(axes, part[part["series"] == name], offset, style[name], weight)
-        mark_zero(axes)
-        mark_adoption(axes, part["start"].iloc[0])
+        axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
+        axes.axvline(part["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
         axes.set_xlim(span)
         axes.xaxis.set_major_locator(MaxNLocator(15 // panels.columns, integer=True, min_n_ticks=1))
         if kind == "cohort":
@@ -214,10 +200,8 @@ def _draw_series(
     axes: Axes, points: pd.DataFrame, offset: float, look: tuple[str, str], weight: float
 ) -> None:
     (colour, marker), x = look, points["x"] + offset
-    axes.vlines(x, points["lower"], points["upper"], color=colour, linewidth=0.9 * weight)
-    axes.vlines(
-        x, points["inner_lower"], points["inner_upper"], color=colour, linewidth=2.4 * weight
-    )
+    axes.vlines(x, points["lower"], points["upper"], color=colour, lw=0.9 * weight)
+    axes.vlines(x, points["inner_lower"], points["inner_upper"], color=colour, lw=2.4 * weight)
     axes.scatter(
         x,
         points["mean"],

@@ -84,15 +84,10 @@ def _nested(panels: Panels, axes: Axes, panel: pd.DataFrame, key: str, order: li
     """Draw each bound's intervals as bars, darker for smaller bounds."""
     groups = list(panel.groupby("bound"))[::-1]
     for depth, (_, rows) in zip(np.linspace(1, 0.15, len(groups))[::-1], groups, strict=True):
-        x, colour = (
-            [order.index(x) for x in rows[key]],
-            1 - depth * (1 - np.array(to_rgb(COLOURS[0]))),
-        )
-        height = rows["upper"] - rows["lower"]
-        axes.bar(x, height, 0.6, rows["lower"], color=colour)
+        x = [order.index(value) for value in rows[key]]
+        colour = 1 - depth * (1 - np.array(to_rgb(COLOURS[0])))
+        axes.bar(x, rows["upper"] - rows["lower"], 0.6, rows["lower"], color=colour)
     size = 4 if len(order) * panels.columns <= 3 * CROWDED else 2
-    axes.plot(
-        x, rows["mean"], "o", color="white", markersize=size, mec=COLOURS[0], mew=0.5, zorder=4
-    )
+    axes.plot(x, rows["mean"], "o", color="white", ms=size, mec=COLOURS[0], mew=0.5, zorder=4)
     axes.set_xlim(-0.6, len(order) - 0.4)
     panels.name_ticks(axes, [label(value) for value in order])

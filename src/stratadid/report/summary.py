@@ -193,9 +193,8 @@ def _estimand(design: Design, size: int, average: str, population: bool) -> str:
 
 def _worded(row: pd.DataFrame) -> tuple[str, str, str]:
     """Write the mean, SD and interval of a frame with one row."""
-    mean, sd, lower, upper = (
-        number(x, decimals_of(row)) for x in row.loc[:, "mean":"upper"].iloc[0]
-    )
+    values = row.loc[:, "mean":"upper"].iloc[0]
+    mean, sd, lower, upper = (number(x, decimals_of(row)) for x in values)
     return mean, sd, f"{lower} to {upper}"
 
 
