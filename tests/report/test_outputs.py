@@ -9,7 +9,6 @@ from matplotlib.colors import to_rgb
 
 import stratadid as sd
 from stratadid.analysis.panels import panel_for
-from stratadid.api.results import estimation_of
 from stratadid.report.description import describe
 from stratadid.report.exhibits import adoption_plot, outcomes_plot
 from stratadid.report.figures import BENCHMARK, looks
@@ -32,7 +31,7 @@ def nasty_folder(tmp_path_factory):
     frame = frame.assign(g=frame["g"].map(NASTY)).rename(columns={"y": r"$\y_1$ <b>"})
     columns = PLAIN | {"outcome": r"$\y_1$ <b>", "strata": "g", "covariates": ["=w <i>"]}
     frame = frame.rename(columns={"w": "=w <i>"})
-    fit, data = estimation_of(sd.fit(frame, **columns)), describe(panel_for(None, frame, columns))
+    fit, data = sd.fit(frame, **columns).estimation, describe(panel_for(None, frame, columns))
     write_fit(folder := tmp_path_factory.mktemp("nasty"), fit, fit.effects, description=data)
     return folder
 
@@ -178,7 +177,7 @@ def test_the_exhibits_show_every_cohorts_adoption_and_pool_the_means_of_many():
 def test_the_weights_and_the_counterfactual_paths_give_the_effects():
     frame = long_frame([[40], [9], [12]], [4, 6], 8)
     fit = sd.fit(frame, **PLAIN, model="sandwich", pre_pt=True)
-    paths, weights = (history_plot(estimation_of(fit), x) for x in ("counterfactual", "weights"))
+    paths, weights = (history_plot(fit.estimation, x) for x in ("counterfactual", "weights"))
     means = frame.pivot_table("y", "t", "first")
     for k, (cohort, atts) in enumerate(fit.att().groupby("cohort")["mean"]):
         observed, predicted = (line.get_ydata() for line in paths.axes[k].lines[:2])
@@ -188,4 +187,4 @@ def test_the_weights_and_the_counterfactual_paths_give_the_effects():
         gaps = means[cohort] - means[0]
         assert gaps.loc[cohort:].mean() - heights @ gaps == pytest.approx(atts.mean())
     with pytest.raises(sd.PanelError, match="pre_pt=True"):
-        history_plot(estimation_of(sd.fit(frame, **PLAIN, model="sandwich")), "weights")
+        history_plot(sd.fit(frame, **PLAIN, model="sandwich").estimation, "weights")

@@ -8,7 +8,6 @@ import pytest
 
 import stratadid as sd
 from stratadid.analysis.panels import panel_for
-from stratadid.api.results import estimation_of
 from stratadid.notes import RECOMMENDED, Note, Option, as_flag
 from stratadid.report.description import describe
 from stratadid.report.folder import write_fit
@@ -30,7 +29,7 @@ def numbers(text):
 def written(folder, effect, **options):
     """Write the folder of a long panel, and return its summary and its page."""
     frame = long_frame([[40], [20], [20]], [4, 7], 10, effect=lambda stratum: effect)
-    fit = estimation_of(sd.fit(frame, **PLAIN, model="sandwich", draws=400))
+    fit = sd.fit(frame, **PLAIN, model="sandwich", draws=400).estimation
     data = describe(panel_for("sandwich", frame, PLAIN))
     text = write_fit(folder, fit, fit.effects, description=data, **options)
     return text, (folder / "report.html").read_text()
@@ -41,7 +40,7 @@ def written(folder, effect, **options):
 )
 def test_the_finding_is_the_overall_effect_in_its_scope(fit, scope):
     (row,) = fit.aggregate(**scope._asdict()).itertuples()
-    summary = summarise_fit(estimation_of(fit), scope=scope)
+    summary = summarise_fit(fit.estimation, scope=scope)
     expected = [row.mean, row.sd, row.lower, row.upper]
     assert numbers(summary.finding)[:4] == pytest.approx(expected, abs=row.sd / 20)
     assert f" {row.units} treated units" in summary.finding
@@ -52,7 +51,7 @@ def test_the_finding_is_the_overall_effect_in_its_scope(fit, scope):
 def test_a_notebook_and_a_repr_show_the_estimate(fit):
     (row,) = fit.aggregate().itertuples()
     assert numbers(repr(fit)) == pytest.approx([row.mean, row.lower, row.upper], abs=row.sd / 20)
-    assert summarise_fit(estimation_of(fit)).finding in fit._repr_html_()
+    assert summarise_fit(fit.estimation).finding in fit._repr_html_()
 
 
 def test_a_fit_without_chains_has_no_r_hat_and_no_summary_has_the_papers_jargon(fit, county_fit):
@@ -74,14 +73,14 @@ def test_each_warning_and_each_remedy_is_given_once():
 
 
 def test_a_failed_pre_trend_check_is_told_once(fit):
-    failed = replace(estimation_of(fit), notes=(Note("pre_trend", "It failed.", True),))
-    assert summarise_fit(estimation_of(fit)).pre_trends and not summarise_fit(failed).pre_trends
+    failed = replace(fit.estimation, notes=(Note("pre_trend", "It failed.", True),))
+    assert summarise_fit(fit.estimation).pre_trends and not summarise_fit(failed).pre_trends
 
 
 def test_a_check_that_fails_only_in_the_window_is_a_doubt():
     frame = long_frame([[400], [400]], [11], 13)
     frame["y"] += 0.5 * ((frame["first"] > 0) & (frame["t"] == frame["first"] - 2))
-    fit = replace(estimation_of(sd.fit(frame, **PLAIN, model="sandwich")), notes=())
+    fit = replace(sd.fit(frame, **PLAIN, model="sandwich").estimation, notes=())
     summary = summarise_fit(fit, scope=Scope((-2, 1)))
     assert [(note.kind, note.warn) for note in summary.notes] == [("pre_trend", True)]
     assert len(summary.doubts) == 1 and not summary.pre_trends
@@ -90,7 +89,7 @@ def test_a_check_that_fails_only_in_the_window_is_a_doubt():
 @pytest.mark.parametrize("weights", [None, "lpop"])
 def test_the_finding_names_a_triple_difference_and_only_real_weights(mpdta, weights):
     fit = sd.fit(mpdta, **COUNTY, model="sandwich", strata="lpop", n_strata=2, weights=weights)
-    own, less = (summarise_fit(estimation_of(x)).finding for x in (fit, fit.difference(2, 1)))
+    own, less = (summarise_fit(x.estimation).finding for x in (fit, fit.difference(2, 1)))
     assert "triple" in less and "triple" not in own
     assert ("weighted" in own) == ("weighted" in less) == bool(weights)
 
@@ -119,6 +118,6 @@ def test_the_populations_interval_is_shown_only_when_it_is_much_wider(spread, sh
     frame = long_frame([[60], [30], [30]], [2, 3], 5)
     frame["y"] += spread * ((frame["first"] == 2003) & (frame["t"] >= 2003))
     fit = sd.fit(frame, **PLAIN, model="sandwich")
-    told = numbers(summarise_fit(estimation_of(fit)).finding)[4:]
+    told = numbers(summarise_fit(fit.estimation).finding)[4:]
     ends = fit.aggregate(population=True).loc[0, ["lower", "upper"]].tolist()
     assert told == pytest.approx(ends * shown, abs=0.01)
