@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stratadid.effects.noise import MOST_DRAWS, fit_noise
+from stratadid.effects.noise import fit_noise
 from stratadid.model.paths import rebased
 
-SPANS, ERROR = np.arange(1, 8), 4 * np.sqrt(2 / MOST_DRAWS)
+SPANS, ERROR = np.arange(1, 8), 4 * np.sqrt(2 / 1000)
 
 
-def gaps_of_two_cells(white, walk, count=MOST_DRAWS):
+def gaps_of_two_cells(white, walk, count=2000):
     """They have the same controls, and the second is ten times as noisy."""
     noise, steps = np.random.default_rng(0).normal(size=(2, count, 3, 1, 8))
     paths = white * noise + walk * steps.cumsum(axis=3)

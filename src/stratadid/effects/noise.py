@@ -13,7 +13,7 @@ import numpy as np
 from stratadid.arrays import Bools, Floats
 from stratadid.model import paths
 
-MOST_DRAWS, LONGEST = 1000, 4  # to fit to; of the cells' patterns of periods, to fit kernels to
+LONGEST = 2  # of the cells' patterns of periods, to which the kernels are fitted
 OWN_SHARE = 0.05  # of each cell's noise, which keeps the correlation between cells invertible
 FURTHEST = 4.0  # that a draw counts as lying, over the median distance
 
@@ -37,7 +37,7 @@ class Noise(NamedTuple):
 
 def fit_noise(draws: Floats, known: Bools, trust: float = 0.0) -> Noise:
     """Fit draws (draws, S, G, T) at the ``known`` (S, G, T) entries."""
-    kept = np.where(known, draws[:: -(-len(draws) // MOST_DRAWS) | 1], 0.0)
+    kept = np.where(known, thinned(draws, 200), 0.0)
     errors = reined((kept - kept.mean(axis=0)).reshape(len(kept), -1)).reshape(kept.shape)
     by_cell = errors.reshape(len(kept), -1, known.shape[2]).transpose(1, 2, 0)
     scale, time = fit_time(by_cell @ by_cell.mT / len(kept), known.reshape(len(by_cell), -1), trust)
@@ -83,6 +83,12 @@ def fit_time(covariances: Floats, known: Bools, trust: float = 0.0) -> tuple[Flo
     return np.sqrt(variance), path @ path.T
 
 
+def thinned(draws: Floats, least: int) -> Floats:
+    """Return fewer draws of a large array, down to about ``least``. None mirrors another."""
+    wanted = max(least, least * 500 // draws[0].size)
+    return draws[:: max(len(draws) // wanted // 2, 1) * 2]
+
+
 def reined(errors: Floats) -> Floats:
     """Pull in the furthest draws, a few of which would be all the covariance of a t with few df."""
     spread = np.abs(errors).mean(axis=0)
@@ -100,6 +106,6 @@ def _innovations(gaps: Floats, known: Bools, scale: Floats, time: Floats) -> tup
     present = np.zeros(found.shape[:2], dtype=bool)
     for c in np.flatnonzero(scale):
         whiten = paths.whitener(time, known[c])
-        present[:, c] = rows = whiten.any(axis=1)
-        found[rows, c] = whiten[rows][:, known[c]] / scale[c] @ gaps[:, c, known[c]].T
+        present[:, c] = whiten.any(axis=1)
+        np.matmul(whiten / scale[c], gaps[:, c].T, out=found[:, c])
     return found, present

@@ -27,8 +27,8 @@ def sampling_errors(
     if spread is None:
         raise PanelError(
             "population=True needs to know how the treated units are spread over cells and "
-            "clusters. A model average does not hold that, nor does a fit that an earlier release "
-            "saved: fit it again."
+            "clusters. A fit that an earlier release saved does not hold that, so fit it again; "
+            "nor does a model average over strata that do not nest."
         )
     masses = (design.masses[1:] * design.estimable.any(axis=2)).ravel()
     blocks = masses.sum() ** 2 / (masses @ spread.overlap @ masses)  # the effective number

@@ -7,7 +7,7 @@ import numpy as np
 
 from stratadid.arrays import Bools, Floats
 from stratadid.effects.estimands import in_window
-from stratadid.effects.noise import fit_noise
+from stratadid.effects.noise import fit_noise, thinned
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends.history import lags, pre_periods
 from stratadid.errors import PanelError
@@ -57,15 +57,16 @@ def _by_noise_model(effects: PosteriorEffects, free: Bools) -> PreTrendCheck:
     """
     known = free | ((lags(effects.design) == 0) & free.any(axis=2, keepdims=True))
     centre = effects.draws.mean(axis=0) if effects.centre is None else effects.centre
-    errors = effects.draws[::2]  # the others mirror these
-    points = np.concatenate([centre[None], errors - centre])
+    points = np.concatenate([centre[None], thinned(effects.draws, 1000)])
+    points[1:] -= centre
     noise = fit_noise(effects.draws, known, trust=_trust(effects, free))
-    squares = np.square(points.reshape(len(points), -1).compress(free.ravel(), axis=1))
+    squares = points.reshape(len(points), -1).compress(free.ravel(), axis=1) ** 2
     variance = np.maximum(squares[1:].mean(axis=0), np.finfo(float).eps * squares[0])
     distances = np.array([noise.distances(points, known), squares @ ratio(1.0, variance)])
     further = [len(points) - np.searchsorted(np.sort(row), row) for row in distances]
     best = np.min(further, axis=0)
-    return PreTrendCheck(float(np.mean(best[1:] <= best[0])), distances[0, 0], int(free.sum()))
+    tail = float(np.mean(best[1:] <= best[0]))
+    return PreTrendCheck(tail, float(distances[0, 0]), int(free.sum()))
 
 
 def _trust(effects: PosteriorEffects, free: Bools) -> float:

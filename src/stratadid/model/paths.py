@@ -176,8 +176,8 @@ def fit_omega(whitened: Floats) -> tuple[Floats, float]:
 
 def ratio(top: ArrayLike, bottom: NDArray[Any], otherwise: float = 0.0) -> Floats:
     """Divide, where there is something to divide by."""
-    out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
-    return np.divide(top, bottom, out=out, where=bottom > 0)
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
 
 
 def _log_evidence(eigenvalues: Floats, n: float, weights: Floats) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.analysis.estimation import estimate
-from stratadid.analysis.placebo.methods import BASELINES, HISTORY_TITLE, models_for
+from stratadid.analysis.placebo.methods import CS_TITLES, HISTORY_TITLE, models_for
 from stratadid.arrays import Bools
 from stratadid.effects.estimands import aggregates, single_atts
 from stratadid.effects.intervals import LEVEL
@@ -56,8 +56,8 @@ def backdate(
     moved = backdated(panel, periods)
     names, left_out = models_for(panel, method)
     notes = [*moved.notes, *left_out]
-    baseline = BASELINES["cs_split" if panel.cluster is None else "cs_clustered"]
-    found: dict[str, Effects] = {baseline: SplitEstimator(moved, 0, Seed(seed), method or "dr")}
+    reference = CS_TITLES["cs_split" if panel.cluster is None else "cs_clustered"]
+    found: dict[str, Effects] = {reference: SplitEstimator(moved, 0, Seed(seed), method or "dr")}
     for name in (name for name in names if models is None or name in models):
         spec = Specification(name, sampling=sampling, seed=seed, method=method)
         found |= _fit(moved, periods, spec, notes)
@@ -172,7 +172,7 @@ def _mirrored(panel: Panel, periods: int) -> Panel:
 
 
 def _judge(found: dict[str, Effects], design: Design) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return every ATT's interval, and each method's record. The first method is the baseline."""
+    """Return every ATT's interval, and each method's record. The first method is the reference."""
     singles, overall = single_atts(design, False), aggregates(design, "overall", False)
     tables, rows = [], []
     for title, effects in found.items():

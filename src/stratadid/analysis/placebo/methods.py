@@ -24,7 +24,7 @@ from stratadid.panel.container import CrossSections, Panel
 from stratadid.seeds import Seed
 from stratadid.wording import listing
 
-BASELINES = {"cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
+CS_TITLES = {"cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
 HISTORY, HISTORY_TITLE = "history", "Sandwich, whole history"  # the sandwich with pre_pt=True
 
 
@@ -53,7 +53,7 @@ def _unclustered(panel: Panel, settings: Settings, seed: Seed) -> Answer:
 def titles() -> dict[str, str]:
     """Return each method's title, by its name in the tables."""
     named = {model.alias or name: model.title for name, model in models().items()}
-    return named | {HISTORY: HISTORY_TITLE} | BASELINES
+    return named | {HISTORY: HISTORY_TITLE} | CS_TITLES
 
 
 def models_for(pool: Panel | CrossSections, method: str | None) -> tuple[list[str], list[Note]]:

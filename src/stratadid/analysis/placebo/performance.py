@@ -86,9 +86,9 @@ def placebo_performance(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.Data
     keys = [*by, "stratum"]
     table = performance(trials, [*keys, "method"]).drop(columns=["max_bias", "max_bias_se"])
     table = table.iloc[table.groupby(keys, sort=False).ngroup().argsort(kind="stable")]
-    baseline = table[keys].merge(table.query("method == 'cs_split'"), how="left")
+    reference = table[keys].merge(table.query("method == 'cs_split'"), how="left")
     ratios = {
-        f"{key}_ratio": table[key].to_numpy() / baseline[key].to_numpy()
+        f"{key}_ratio": table[key].to_numpy() / reference[key].to_numpy()
         for key in ("rmse", "score")
     }
     clustered = table[keys].merge(table.query("method == 'cs_clustered'"), how="left")["score"]
