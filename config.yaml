@@ -97,12 +97,13 @@ calibration:
   sampler: { draws: 2000, chains: 2, warmup: 200 }
   n_strata: 2
   scenarios:
-    [one_per_cell, five_per_cell, ten_per_cell, weighted, skewed_effects,
+    [one_per_cell, two_per_cell, five_per_cell, ten_per_cell, weighted, skewed_effects,
      whole_states, weighted_states, state_effects, gaussian, noisy_treated,
      long_panel, random_walk, covariate_trends, few_controls]
   designs: # each runs every model, unless it lists some
     # False cohorts among the never-treated counties: units in each cell, or states in each cohort.
     one_per_cell: { treated: [1], models: [sandwich] }
+    two_per_cell: { treated: [2], models: [sandwich] }
     five_per_cell: { treated: [5] }
     ten_per_cell: { treated: [10] }
     weighted: { treated: [15], weighted: true, models: [sandwich] } # by population
@@ -128,5 +129,7 @@ calibration:
       sampler: { draws: 1000, chains: 2, warmup: 50 } }
   # The effects with drift, on simulated cohorts that drift.
   drift: { replications: 100, batch_size: 25, draws: 1000 }
+  # Rollouts within states, rare outcomes, blips, dips and the like.
+  hard_designs: { replications: 400, batch_size: 100, draws: 1000 }
   # How often fits warn of disagreeing with the sandwich posterior.
   disagreement: { replications: 100 }

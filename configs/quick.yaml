@@ -25,4 +25,5 @@ calibration:
   sampler: { draws: 500 }
   shrinkage: { replications: 4, batch_size: 4 }
   drift: { replications: 2 }
+  hard_designs: { replications: 2 }
   disagreement: { replications: 2 }

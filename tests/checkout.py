@@ -46,6 +46,7 @@ TINY = {
         "scenarios": ["whole_states", "noisy_treated"],
         "drift": {"replications": 2, "draws": 200},
         "shrinkage": {"replications": 2, "sampler": {"draws": 100}, "models": ["sandwich"]},
+        "hard_designs": {"replications": 2, "draws": 200},
         "disagreement": {"replications": 1},
     },
 }

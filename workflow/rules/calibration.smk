@@ -8,6 +8,8 @@ SHRINKAGE = CALIBRATION["shrinkage"]
 SHRINKAGE_BATCH = f"{OUT}/calibration/shrinkage/{{model}}/{{first}}-{{last}}.parquet"
 DRIFT = CALIBRATION["drift"]
 DRIFT_BATCH = f"{OUT}/calibration/drift/{{first}}-{{last}}.parquet"
+HARD = CALIBRATION["hard_designs"]
+HARD_BATCH = f"{OUT}/calibration/hard_designs/{{first}}-{{last}}.parquet"
 
 
 rule calibration_batch:
@@ -119,6 +121,41 @@ rule drift_calibration:
         "../scripts/drift_calibration.py"
 
 
+rule design_batch:
+    input:
+        code=library("design_batch", model="sandwich"),
+    output:
+        HARD_BATCH,
+    log:
+        log_file("hard_designs/{first}-{last}"),
+    conda:
+        ENVIRONMENT
+    params:
+        draws=HARD["draws"],
+        seed=SEED,
+    message:
+        "hard designs: replications {wildcards.first} to {wildcards.last}"
+    script:
+        "../scripts/design_batch.py"
+
+
+rule hard_designs:
+    input:
+        batches=batches(HARD_BATCH, HARD),
+        code=library("hard_designs"),
+    output:
+        f"{OUT}/calibration/hard_designs.csv",
+    log:
+        log_file("hard_designs"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    message:
+        "Measure coverage, size and power in the hard designs, and judge the targets"
+    script:
+        "../scripts/hard_designs.py"
+
+
 rule disagreement:
     input:
         process=PROCESS,
@@ -146,6 +183,7 @@ rule calibration:
         others=[
             *rules.shrinkage.output,
             *rules.drift_calibration.output,
+            *rules.hard_designs.output,
             *rules.disagreement.output,
         ],
         code=library("calibration", TABLE_TEMPLATE),

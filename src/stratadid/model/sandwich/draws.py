@@ -25,18 +25,20 @@ def normal_draws(roots: Roots, order: Ints, unit: float, count: int, rng: Genera
         covariance = np.zeros((size, size))
         for columns, root in _stacked(roots):
             covariance[np.ix_(columns, columns)] += root.T @ root
-        z, root = rng.standard_normal((size, count)), cholesky(covariance[np.ix_(order, order)])
-        if 4 * size <= count:
-            root = linalg.solve_triangular(cholesky(z @ z.T / count).T, root.T).T
-        draws, variance = root[np.argsort(order)] @ z, np.diag(covariance)
-    else:  # single precision halves the time, and its error is far below that of Monte Carlo
-        total, variance = np.zeros((size, count), dtype=np.float32), np.zeros(size)
-        for columns, root in _stacked(roots):
-            variance[columns] += np.einsum("ij,ij->j", root, root)
-            root = cholesky(root.T @ root).T if len(root) > 4 * len(columns) else root
-            single = rng.standard_normal((len(root), count), dtype=np.float32)
-            total[columns] += (root / unit).astype(np.float32).T @ single
-        draws = total.astype(np.float64)
+        root = cholesky(covariance[np.ix_(order, order)])
+        if 8 * size <= count:
+            z = rng.standard_normal((size, count))
+            whiten = cholesky(z @ z.T / count)
+            return linalg.solve_triangular(whiten.T, root.T).T[np.argsort(order)] @ z
+        roots = [(order, root.T)]
+    # Single precision halves the time, and its error is far below that of Monte Carlo.
+    total, variance = np.zeros((size, count), dtype=np.float32), np.zeros(size)
+    for columns, root in _stacked(roots):
+        variance[columns] += np.einsum("ij,ij->j", root, root)
+        root = cholesky(root.T @ root).T if len(root) > 4 * len(columns) else root
+        single = rng.standard_normal((len(root), count), dtype=np.float32)
+        total[columns] += (root / unit).astype(np.float32).T @ single
+    draws = total.astype(np.float64)
     draws *= np.sqrt(ratio(variance * count, np.einsum("ij,ij->i", draws, draws)))[:, None]
     return draws
 

@@ -1,0 +1,11 @@
+"""Summarise the hard designs, and judge their targets."""
+
+from stratadid.workflow.job import begin
+from stratadid import records
+from stratadid.replication.calibration.hard_designs import judge_designs
+from stratadid.report.table import TWIN_DIGITS, write_csv
+
+begin(snakemake)
+summary = judge_designs(records.load_frames(*snakemake.input.batches))
+write_csv(summary, snakemake.output[0], TWIN_DIGITS)
+print(summary.to_string(index=False))
