@@ -150,7 +150,7 @@ def test_a_specification_that_leaves_the_grid_takes_its_results_and_new_options_
     config = small(n_strata=[1], prior={"kind": "flat"}, bounds=[0.7], backdate=1)
     again.run("proj/G1_prePT0/report.html", config=config)
     assert set(pd.read_csv(again.path / "proj/G1_prePT0/sensitivity.csv")["bound"]) == {0.7}
-    assert len(pd.read_csv(again.path / "proj/backdate/backdate.csv")) == 3
+    assert len(pd.read_csv(again.path / "proj/backdate/backdate.csv")) == 4
     left = [name for name in again.files() if "G2_prePT0" in name and "/logs/" not in name]
     assert [name for name in left if ".stratadid" not in name] == ["proj/G2_prePT0/mine.txt"]
     assert again.files()["proj/mine.txt"] == b"mine"
