@@ -88,7 +88,7 @@ trends:
 # Beyond the paper: the sandwich posterior, flat and hierarchical, on the first panels of sim1.
 sandwich:
   replications: 100
-  sampler: { draws: 1000, chains: 4, warmup: 50 }
+  sampler: { draws: 1000, chains: 2, warmup: 50 }
 
 # The `calibration` target, which the default target leaves out.
 calibration:

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from stratadid.errors import PanelError
 from stratadid.options import COLUMN, COLUMN_OPTIONS
-from stratadid.panel.columns.values import find_column, find_covariate
+from stratadid.panel.columns.values import find_column
 from stratadid.readers.read import FORMATS, read_panel
 from stratadid.readers.text import sniff
 from stratadid.study.stored import stored_names
@@ -24,11 +24,7 @@ def columns_used(names: Sequence[Any], options: Mapping[str, Any]) -> set[str]:
     headers = pd.DataFrame(columns=names)
     wanted = [(name, role) for role in ROLES for name in listed(options.get(role, []))]
     wanted += [(name, "where") for name in options.get("where", ())]
-    found = (
-        find_covariate(headers, name) if role == "covariates" else find_column(headers, name, role)
-        for name, role in wanted
-    )
-    return {column.series.name for column in found}
+    return {find_column(headers, name, role).series.name for name, role in wanted}
 
 
 def check_columns(names: Sequence[Any], variants: Iterable[Variant]) -> None:

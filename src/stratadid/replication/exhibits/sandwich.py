@@ -11,7 +11,7 @@ from stratadid.analysis.placebo.performance import performance
 from stratadid.analysis.placebo.trials import Estimator, Settings, effects_answer, run_trials
 from stratadid.arrays import Floats
 from stratadid.effects.results import PosteriorEffects, effects_of
-from stratadid.effects.shrinkage.posterior import MOST_STRIDE, shrink
+from stratadid.effects.shrinkage.posterior import shrink
 from stratadid.errors import PanelError
 from stratadid.model.chains import Sampling
 from stratadid.model.specification import Specification
@@ -26,6 +26,7 @@ from stratadid.seeds import Seed
 
 TITLES = METHODS | {"flat": "Sandwich", "hierarchical": "Sandwich, hierarchical"}
 STATISTICS = {"rmse": ("RMSE", 4), "coverage": ("Coverage", 3), "score": ("Score", 3)}
+STRIDE = 10  # draws for each sweep of the hierarchical prior, as in its calibration
 DESIGN = ["study", "n", "G", "pre_pt"]
 
 
@@ -86,7 +87,7 @@ def _estimators() -> dict[str, Estimator]:
     def hierarchical(panel: Panel, settings: Settings, seed: Seed) -> Floats:
         if not fitted:
             raise ArithmeticError("There is no flat posterior.")
-        shrunk = shrink(fitted[0], settings.sampling, seed, MOST_STRIDE)
+        shrunk = shrink(fitted[0], settings.sampling, seed, STRIDE)
         return effects_answer(shrunk.applied_to(fitted[0]), 0.0, False).atts
 
     return {"flat": flat, "hierarchical": hierarchical}
