@@ -182,7 +182,8 @@ def _finding(outcome: Outcome, group: str | None) -> str:
         clear = sum(row["lower"] > 0 or row["upper"] < 0 for row in rows.values())
         said.append(
             f"Over {len(rows)} variants it runs from {shown(rows[low]['mean'])} ({low}) to "
-            f"{shown(rows[high]['mean'])} ({high}), and the interval excludes zero in {clear}."
+            f"{shown(rows[high]['mean'])} ({high}), and the interval excludes zero in "
+            f"{clear or 'none'}."
         )
     for name, found in islice(outcome.movers.items(), 1):
         said.append(

@@ -75,7 +75,11 @@ def _halves(block: Block) -> Iterator[Block]:
         groups, headings, *rows = (
             row[: block.labels] + row[part] for row in (block.groups, block.headings, *block.rows)
         )
-        yield from _halves(replace(block, groups=groups, headings=headings, rows=tuple(rows)))
+        kept = [k for k, row in enumerate(rows) if any(row[block.labels :])]
+        rules = frozenset(at for at, k in enumerate(kept) if k in block.rules)
+        yield from _halves(
+            Block(groups, headings, tuple(rows[k] for k in kept), block.labels, rules, block.title)
+        )
 
 
 def _in_paper_order(content: AuditContent) -> list[str]:

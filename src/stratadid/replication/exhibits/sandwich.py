@@ -96,7 +96,7 @@ def _estimators() -> dict[str, Estimator]:
 def simulation_table(twin: pd.DataFrame) -> Table:
     """Lay out `simulation_frame`, with a row for each method."""
     wide = twin.set_index(["method", "n"])
-    columns = list(product(twin["n"].unique(), STATISTICS))
+    columns = list(product(sorted(set(twin["n"])), STATISTICS))
     block = Block(
         groups=("", *(f"n = {n}" for n, _ in columns)),
         headings=("Method", *(STATISTICS[key][0] for _, key in columns)),
