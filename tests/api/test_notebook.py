@@ -55,6 +55,8 @@ def test_the_docstring_of_fit_explains_every_argument():
 def test_a_misspelt_or_missing_option_is_bad_input(mpdta, function):
     with pytest.raises(sd.PanelError, match=r"no option 'outcom'\. Did you mean 'outcome'"):
         function(mpdta, outcom="lemp", unit="countyreal", time="year")
+    with pytest.raises(sd.PanelError, match="by name"):
+        function(mpdta, "lemp")
     with pytest.raises(sd.PanelError, match="with time="):
         function(mpdta, outcome="lemp", unit="countyreal", first_treated="first.treat")
 

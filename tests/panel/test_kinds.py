@@ -12,7 +12,7 @@ from adjusted import rich_frame
 from panel_samples import assert_same, counties, note, prepared, refusal, with_periods
 from stratadid.analysis.panels import panel_for
 from stratadid.panel.strata import stratify
-from synthetic import PLAIN
+from synthetic import PLAIN, long_frame
 
 SWITCHED = PLAIN | {"first_treated": None, "treated": "on"}
 
@@ -234,3 +234,11 @@ def test_whole_periods_have_no_decimals(kind):
 def test_a_wide_table_is_named_as_such():
     wide = counties().pivot(index=["county", "first"], columns="year", values="lemp")
     assert "wide" in refusal(prepared, wide.add_prefix("lemp"))
+
+
+def test_units_that_are_followed_only_for_a_time_have_no_missing_outcomes():
+    frame = long_frame([[0], [10], [10], [10]], [2, 4, 5], 6)
+    on = (frame["t"] >= frame["first"]) & ~frame.eval("id == 0 and t >= 2004")
+    options = {"reversals": "censor", "control": "not_yet_treated", "anticipation": 1}
+    found = kinds(estimate(frame.assign(on=on), **SWITCHED | options))
+    assert {"censored", "anticipating_controls"} <= found and "kept_incomplete" not in found

@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 def estimator(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Check a call's options by name, and raise the warnings among its result's notes."""
     known = inspect.signature(function).parameters
+    required = {name for name, item in COLUMN_OPTIONS.items() if item.required}
 
     @functools.wraps(function)
     def call(*data: Arguments.args, **options: Arguments.kwargs) -> Result:
@@ -26,9 +27,11 @@ def estimator(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             if name == "hierarchical":
                 hint = " Use prior=HierarchicalPrior()."
             raise PanelError(f"There is no option {name!r}.{hint}")
-        for name, item in known.items():
-            if name in COLUMN_OPTIONS and item.default is item.empty and name not in options:
-                raise PanelError(f"Say which column holds the {name}, with {name}=.")
+        if len(data) > 1:
+            raise PanelError('Give each argument after the data by name, as in outcome="y".')
+        options.update(
+            dict.fromkeys(required - options.keys())
+        )  # which `panel_for` asks for by name
         result: Any = function(*data, **options)
         warn_of(result.notes)
         return result
@@ -37,5 +40,5 @@ def estimator(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
 
 
 def column_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick out the arguments that describe the data, leaving out those that are None."""
-    return {name: arguments[name] for name in COLUMN_OPTIONS if arguments[name] is not None}
+    """Pick out the arguments that describe the data."""
+    return {name: arguments[name] for name in COLUMN_OPTIONS}

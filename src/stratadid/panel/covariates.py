@@ -35,10 +35,10 @@ def covariates_of(baselines: Sequence[Baseline], units: Ints, periods: Ints) -> 
         return Covariates((), np.empty((len(units), 0)))
     # Each unit's own value and then, if any covariate is taken by period, that of each period.
     tables = [baseline.values[units, None] for baseline in baselines]
-    varying = any(baseline.by_period for baseline in baselines)
+    varying = any(baseline.by_period is not None for baseline in baselines)
     for k, baseline in enumerate(baselines):
-        if baseline.by_period and baseline.later is not None:
-            tables[k] = np.hstack([tables[k], baseline.later[np.ix_(units, periods)]])
+        if baseline.by_period is not None:
+            tables[k] = np.hstack([tables[k], baseline.by_period[np.ix_(units, periods)]])
         elif varying:
             tables[k] = tables[k].repeat(1 + len(periods), axis=1)
         _check_varies(baseline, tables[k], units)

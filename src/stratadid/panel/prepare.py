@@ -103,8 +103,8 @@ def _panel(candidates: Candidates, columns: Columns) -> Panel:
     units = kept[order]
     covariates = covariates_of(candidates.covariates, units, periods)
     shared, by_period = _shared_fields(candidates, sample, units, covariates, columns), None
-    if weights and weights.by_period and weights.later is not None:
-        relative = weights.later[np.ix_(units, periods)] / weights.values[units, None]
+    if weights and weights.by_period is not None:
+        relative = weights.by_period[np.ix_(units, periods)] / weights.values[units, None]
         by_period = np.nan_to_num(relative) * shared["weights"][:, None]
     cluster = candidates.cluster
     return Panel(
@@ -149,8 +149,10 @@ def _shared_fields(
 ) -> dict[str, Any]:
     """Return the fields that a panel and cross-sections fill alike."""
     grid, weights, notes = candidates.grid, candidates.weights, [*sample.notes]
-    for at, column in enumerate(candidates.baselines):
-        notes += baseline_notes(column, sample.kept, at < len(candidates.covariates))
+    for column in candidates.covariates:
+        notes += baseline_notes(column, sample.kept, is_covariate=True)
+    for column in filter(None, (candidates.strata, candidates.cluster)):
+        notes += baseline_notes(column, sample.kept, is_covariate=False)
     notes += weight_notes(weights, grid, sample.kept) if weights else ()
     return {
         "layout": Layout(
@@ -264,17 +266,17 @@ def _read_columns(
         covariates = [column.in_every_period() for column in covariates]
         weights = weights and weights.in_every_period(zero_is_missing=True)
     candidates = Candidates(
-        grid,
-        outcome.name,
-        wide,
-        adoption,
-        covariates,
-        read(read_grouping, "strata"),
-        read(read_cluster, "cluster"),
-        weights,
-        keep_missing,
-        int(columns.anticipation),
-        np.ones(len(data), dtype=np.int8) if columns.cross_sections else None,
+        grid=grid,
+        outcome_name=outcome.name,
+        outcomes=wide,
+        adoption=adoption,
+        covariates=covariates,
+        strata=read(read_grouping, "strata"),
+        cluster=read(read_cluster, "cluster"),
+        weights=weights,
+        keep_missing=keep_missing,
+        anticipation=int(columns.anticipation),
+        rows=np.ones(len(data), dtype=np.int8) if columns.cross_sections else None,
     )
     ids = units.labels.tolist() if units and units.labels.dtype == object else []
     notes = [*case_notes(JOINER.join(unit_names), ids), *timeline.notes, *outcome.notes]
@@ -307,9 +309,7 @@ def _checked_numbers(candidates: Candidates, kept: Ints) -> list[Floats]:
     baselines = [*candidates.baselines, *filter(None, [candidates.weights])]
     numeric = [baseline for baseline in baselines if baseline.categories is None]
     for baseline in numeric:
-        used = (
-            baseline.later if baseline.by_period and baseline.later is not None else baseline.values
-        )
+        used = baseline.values if baseline.by_period is None else baseline.by_period
         check_finite(
             baseline.name, used[kept], lambda at: candidates.grid.name(kept[at[0]], *at[1:])
         )

@@ -143,9 +143,9 @@ def choose_sample(candidates: Candidates, control: str) -> Sample:
     kept, missing_notes = _drop_incomplete(candidates, eligible & ~entrant, window, base)
     notes += missing_notes
     if candidates.rows is None:
-        gaps = (~seen & (np.arange(end) <= last[:, None])).any(axis=1)
-        if candidates.adoption.last is not None:
-            gaps = (~seen & (window <= candidates.adoption.last[:, None])).any(axis=1)
+        censored = candidates.adoption.last
+        followed = window[last] if censored is None else np.minimum(window[last], censored)
+        gaps = (~seen & (window <= followed[:, None])).any(axis=1)
         text = f"Kept {{}} with {candidates.outcome_name!r} missing in some periods"
         notes += candidates.note("kept_incomplete", kept & gaps, text)
 
@@ -274,8 +274,8 @@ def _drop_incomplete(
         ]
     reasons += missing_values(candidates, eligible)
     for column in filter(None, [*candidates.covariates, candidates.weights]):
-        if column.by_period and column.later is not None and base is not None:
-            lacking = (base >= 0) & np.isnan(column.later[np.arange(len(base)), base])
+        if column.by_period is not None and base is not None:
+            lacking = (base >= 0) & np.isnan(column.by_period[np.arange(len(base)), base])
             text = f"no usable {column.name!r} in their base period"
             reasons.append(Reason("missing_baseline", lacking, text))
     return drop(candidates, eligible, reasons)

@@ -1,4 +1,7 @@
-"""Covariates, stratifier, cluster and weights: columns that give one value to each unit."""
+"""Covariates, stratifier, cluster and weights: columns that give one value to each unit.
+
+That value is the unit's baseline. The option of that name says which period it comes from.
+"""
 
 import math
 import re
@@ -44,8 +47,9 @@ class Baseline:
     varies: Bools  # (n,) whether a later period has another value
     gaps: Bools  # (n,) whether a later period has none
     column: Column
-    later: Floats | None  # (n, T) every period's values, if they are not all the first
-    by_period: bool = False  # whether those are used
+    # (n, T) every period's values, if they are not all the first: in one field or the other.
+    unused: Floats | None
+    by_period: Floats | None = None  # under baseline="base_period"
 
     @property
     def name(self) -> str:
@@ -55,18 +59,18 @@ class Baseline:
     @property
     def has_later_value(self) -> Bools:
         """(n,) whether a unit has a value that ``baseline="base_period"`` would newly use."""
-        if self.later is None or self.by_period:
+        if self.unused is None:
             return np.zeros(len(self.values), dtype=bool)
-        return ((self.later != self.values[:, None]) & ~np.isnan(self.later)).any(axis=1)
+        return ((self.unused != self.values[:, None]) & ~np.isnan(self.unused)).any(axis=1)
 
     def in_every_period(self, zero_is_missing: bool = False) -> "Baseline":
         """Use each period's own value. A unit's first usable one then stands for it."""
-        if self.later is None:
+        if self.unused is None:
             return self
-        later = np.where(self.later == 0, np.nan, self.later) if zero_is_missing else self.later
-        first = later[np.arange(len(later)), np.isnan(later).argmin(axis=1)]
-        gaps = self.gaps | ((self.later == 0) & zero_is_missing).any(axis=1)
-        return replace(self, values=first, gaps=gaps, later=later, by_period=True)
+        zero = (self.unused == 0) & zero_is_missing
+        table, gaps = np.where(zero, np.nan, self.unused), self.gaps | zero.any(axis=1)
+        first = table[np.arange(len(table)), np.isnan(table).argmin(axis=1)]
+        return replace(self, values=first, gaps=gaps, unused=None, by_period=table)
 
 
 def read_covariate(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
@@ -166,7 +170,7 @@ def read_weights(column: Column, grid: Grid, outcomes: Floats) -> Baseline:
 def weight_notes(weights: Baseline, grid: Grid, kept: Bools) -> list[Note]:
     """Report weights that are not the same in all of a unit's rows."""
     changing = (weights.varies | weights.gaps) & kept
-    if weights.by_period or not changing.any():
+    if weights.by_period is not None or not changing.any():
         return [*weights.column.notes, *_gap_notes(weights, kept, "missing or zero")]
     text = (
         f"The weights in {weights.name!r} vary over time in {count(int(changing.sum()), 'unit')}, "
@@ -182,7 +186,8 @@ def _gap_notes(baseline: Baseline, kept: Bools, lack: str) -> list[Note]:
         f"{baseline.name!r} is {lack} in some periods for {count(units, 'unit')}; each is left "
         "out of the comparisons that begin in such a period."
     )
-    return [Note("period_gaps", text, warn=True)] if baseline.by_period and units else []
+    used = baseline.by_period is not None
+    return [Note("period_gaps", text, warn=True)] if used and units else []
 
 
 def _categories(column: Column) -> Coded:
@@ -235,7 +240,7 @@ def baseline_notes(baseline: Baseline, kept: Bools, is_covariate: bool) -> list[
     notes += _gap_notes(baseline, kept, "missing")
     remedy = (BY_PERIOD, BASE_PERIOD) if is_covariate else ("", ())
     for units, finding in ((baseline.varies, "varies over time"), (baseline.gaps, "has gaps")):
-        if not baseline.by_period and (affected := np.count_nonzero(units & kept)):
+        if baseline.by_period is None and (affected := np.count_nonzero(units & kept)):
             text = (
                 f"{baseline.name!r} {finding} in {count(int(affected), 'unit')}; "
                 "each unit's first-period value is used."
