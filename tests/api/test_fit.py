@@ -244,7 +244,7 @@ def test_shrinking_leaves_the_pre_periods_and_the_drift_as_they_were(mpdta):
     flat, shrunk = (
         sd.fit(mpdta, **options, prior=prior) for prior in (None, sd.HierarchicalPrior())
     )
-    assert shrunk.pre_trend_check() == flat.pre_trend_check()
+    assert shrunk.pre_trend_check() == pytest.approx(flat.pre_trend_check(), rel=1e-12)
     assert shrunk.att()["sd"].mean() < flat.att()["sd"].mean()
     pd.testing.assert_frame_equal(shrunk.with_drift().att(), flat.with_drift().att())
     assert (

@@ -36,7 +36,7 @@ def test_tails_and_unequal_noise_are_recovered():
     walks = (scale[:, None] * rng.normal(size=(2600, 4))).cumsum(axis=1)
     posterior = estimate(replace(panel, outcomes=walks), False, None, Sampling(1000), Seed(1))
     for name, truth in {"df": 4, "cohort_scale": [1, 2], "noise_scale": [[1] * 3, [3] * 3]}.items():
-        draws = posterior.parameter(name)
+        draws = posterior.runs[0].parameter(name)
         assert (abs(draws.mean(axis=(0, 1)) - truth) <= 4 * draws.std(axis=(0, 1))).all()
         assert (draws.std(axis=(0, 1)) < 0.1 * np.array(truth)).all()
 
@@ -196,7 +196,7 @@ def test_a_rare_event_is_refused_early_with_remedies_that_work():
     with pytest.raises(sd.PanelError, match=r'model="sandwich".*df=30'):
         estimate(counts, False, None, sampling, Seed(1))
     assert sum(swept) < sampling.sweeps / 10
-    noise = estimate(counts, False, 30, Sampling(200), Seed(1)).parameter("noise_scale")
+    noise = estimate(counts, False, 30, Sampling(200), Seed(1)).runs[0].parameter("noise_scale")
     assert noise.mean() == pytest.approx(np.diff(counts.outcomes).std(), rel=0.5)
 
 
@@ -204,7 +204,7 @@ def test_a_wild_outlier_is_not_taken_for_a_collapse():
     panel = make_panel([[60], [20]], [2], 4)
     noise = np.diff(panel.outcomes).std()
     panel.outcomes[1:3], panel.outcomes[0, 1] = 0.0, 1e4
-    found = estimate(panel, False, None, Sampling(400), Seed(1)).parameter("noise_scale")
+    found = estimate(panel, False, None, Sampling(400), Seed(1)).runs[0].parameter("noise_scale")
     assert found.mean() == pytest.approx(noise, rel=0.5)
 
 
