@@ -194,11 +194,6 @@ class Fit(Analysed):
         return self.estimation.evidence
 
 
-def estimation_of(fit: Fit) -> Estimation:
-    """Return what a fit holds."""
-    return fit.estimation
-
-
 def load_fit(path: PathLike) -> Fit:
     """Read a fit that `Fit.save`, the command line or the workflow wrote."""
     if Path(path).is_dir():

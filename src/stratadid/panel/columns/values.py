@@ -110,11 +110,6 @@ def find_column(data: pd.DataFrame, name: Hashable, role: str) -> Column:
     )
 
 
-def find_covariate(data: pd.DataFrame, name: Hashable) -> Column:
-    """Find a covariate."""
-    return find_column(data, name, "covariates")
-
-
 def _number_or_text(text: str) -> Label:
     return int(text) if re.fullmatch(r"0|[1-9]\d{0,15}", text := str(plain(text))) else text
 
