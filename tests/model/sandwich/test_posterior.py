@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -8,6 +9,7 @@ from scipy import stats
 import stratadid as sd
 from adjusted import rich_frame
 from stratadid.analysis.estimation import estimate
+from stratadid.analysis.panels import panel_for
 from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.model.chains import Sampling
 from stratadid.model.sandwich.covariance import Sandwich
@@ -199,3 +201,55 @@ def test_a_large_cluster_among_single_units_is_taken_to_share_its_noise():
     fit = sd.fit(frame, **PLAIN, model="sandwich", cluster="c")
     assert fit.att()["sd"].to_numpy() == pytest.approx(np.sqrt(2), rel=0.15)
     assert {"shocks_unknown", "one_cluster_cells"} <= {note.kind for note in fit.notes if note.warn}
+
+
+def test_cohorts_in_one_cluster_share_its_shock():
+    rng, panel = np.random.default_rng(7), without_covariates([[4000], [10], [10]], [2, 3], 5)
+    cluster = np.minimum(np.arange(4020) // 10, 400)
+    outcomes = rng.normal(size=(401, 5)).cumsum(axis=1)[cluster] + rng.normal(size=(4020, 5))
+    found = covariance(replace(panel, outcomes=outcomes, cluster=cluster))[:, 0, 4, :, 0, 4]
+    assert_allclose(found, [[3.2, 2], [2, 2.2]], rtol=4 * np.sqrt(2 / 400))
+
+
+def test_units_of_a_small_cell_that_are_seen_at_different_times_are_independent():
+    rng, panel = np.random.default_rng(8), without_covariates([[2000], [2]], [1], 3)
+    outcomes = rng.normal(size=(2002, 3))
+    outcomes[-1, 1] = outcomes[-2, 2] = np.nan
+    found = covariance(replace(panel, outcomes=outcomes))[0, 0, 1:, 0, 0, 1:]
+    assert_allclose(found, 2 * np.eye(2), atol=2 * 4 * np.sqrt(2 / 2000))
+
+
+def test_waves_that_alternate_are_as_good_as_the_same_units_biennial_panel():
+    frame = long_frame([[400], [8]], [4], 8)
+    frame["y"] = np.random.default_rng(9).normal(size=(408, 8)).cumsum(axis=1).ravel()
+    frame = frame[(frame["id"] + frame["t"]) % 2 == 0]
+    both, one = fit(frame), fit(frame[frame["id"] % 2 == 0])
+    assert "zero_error" not in {note.kind for note in both.notes}
+    assert_allclose(both.att()["sd"], one.att()["sd"], rtol=4 / np.sqrt(2 * 200))
+
+
+def survey(rows, cohort, rng, shock=0.0, level=0.0):
+    """Cross-sections with ``rows`` (states, periods), whose own noise has an SD of 1."""
+    state, t = np.divmod(np.repeat(np.arange(rows.size), rows.ravel()), rows.shape[1])
+    means = shock * rng.normal(size=rows.shape) + level * rng.normal(size=(len(rows), 1))
+    y = means[state, t] + rng.normal(size=len(t))
+    return pd.DataFrame({"id": state, "t": t + 1, "first": 2 * cohort[state], "y": y})
+
+
+def test_a_surveyed_state_gets_the_shock_and_the_noise_of_each_years_sample():
+    rows = np.full((301, 4), 40)
+    rows[0] = [100, 4, 25, 400]
+    frame = survey(rows, np.arange(301) == 0, np.random.default_rng(10), shock=0.3)
+    expected = np.sqrt(2 * 0.3**2 + 1 / 100 + 1 / rows[0, 1:])
+    assert_allclose(fit(frame, cross_sections=True).att()["sd"], expected, rtol=4 / np.sqrt(600))
+
+
+def test_a_changing_mix_of_states_adds_the_spread_of_their_levels():
+    rows = np.full((302, 2), 30)
+    rows[:2] = [[90, 10], [10, 90]]
+    frame = survey(rows, np.arange(302) < 2, np.random.default_rng(11), level=1.0)
+    data = panel_for("sandwich", frame, PLAIN | {"cross_sections": True})
+    sandwich = Sandwich(data, None)
+    borrowed = sandwich.lots.covariance(np.sign(sandwich.loadings), 0, 0)[1, 1]
+    # Each period's mix lies 0.4 from the average, in both states; the two periods' add up.
+    assert borrowed == pytest.approx(2 * 2 * 0.4**2 + 2 / 100, rel=4 * np.sqrt(2 / 300))
