@@ -27,3 +27,8 @@ def listing(items: Sequence[str], most: int = 8, separator: str = ", ") -> str:
     """Join the first ``most`` items, and say how many more there are."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return separator.join(items[:most]) + rest
+
+
+def probability(value: float) -> str:
+    """Write a tail probability to three decimals, but never as zero."""
+    return f"{value:.3f}" if value >= 0.0005 else "under 0.001"

@@ -35,3 +35,14 @@ def test_one_treated_cluster_is_refused():
     frame["state"] = np.where(frame["first"] > 0, -1, frame["id"] // 4)
     with pytest.raises(sd.PanelError, match="two treated clusters"):
         sd.fit(frame, **PLAIN, model="sandwich", cluster="state").aggregate(population=True)
+
+
+def test_shrinking_the_effects_does_not_shrink_what_the_population_adds():
+    frame = long_frame([[40], *[[1]] * 8], range(2, 10), 10)
+    frame["y"] += (frame["first"] > 0) * (frame["t"] >= frame["first"]) * (frame["id"] % 2) * 2.0
+    options = {"model": "sandwich", "draws": 400, "warmup": 20}
+    flat, shrunk = (
+        sd.fit(frame, **PLAIN, **options, prior=prior) for prior in (None, sd.HierarchicalPrior())
+    )
+    assert sds(flat, population=True) > 1.2 * sds(flat)
+    assert_allclose(sds(shrunk, population=True), sds(flat, population=True))

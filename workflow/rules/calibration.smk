@@ -28,6 +28,8 @@ rule calibration_batch:
         CALIBRATION_BATCH,
     log:
         log_file("calibration/{scenario}/{first}-{last}"),
+    wildcard_constraints:
+        scenario=r"(?!(?:drift|hard_designs)/)\w+",
     conda:
         ENVIRONMENT
     params:

@@ -13,6 +13,7 @@ from stratadid.model.priors import HierarchicalPrior
 from stratadid.model.specification import Specification
 from stratadid.notes import RECOMMENDED, Note, Option
 from stratadid.panel.container import Observations
+from stratadid.wording import probability
 
 PRE_TREND_LEVEL = 0.05
 WIDEST = 2.0  # times the sandwich posterior's SD
@@ -95,12 +96,16 @@ def pre_trend_notes(effects: PosteriorEffects) -> list[Note]:
         return []
     text = (
         "Trends before adoption were not parallel: the joint test that the effects before adoption "
-        f"are zero has tail probability {check.tail_probability:.3f}. The later effects may hold "
-        "some of that drift."
+        f"are zero has tail probability {probability(check.tail_probability)}. The later effects "
+        "may hold some of that drift."
     )
     remedy = "Read the effects with drift and the sensitivity analysis too."
+    options: tuple[Option, ...] = ()
+    if effects.traits.whole_history:
+        remedy = "Fit without {} too, and read its effects with drift and its sensitivity analysis."
+        options = (Option("pre_pt", True),)
     failed = check.tail_probability < PRE_TREND_LEVEL
-    return [Note("pre_trend", text, True, (), remedy)] if failed else []
+    return [Note("pre_trend", text, True, (), remedy, options)] if failed else []
 
 
 def ignored_notes(panel: Observations, spec: Specification) -> list[Note]:

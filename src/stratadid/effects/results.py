@@ -73,6 +73,7 @@ class PosteriorEffects(Effects):
     centre: Floats | None = None  # (S, G, T) their mean, where it is known exactly
     traits: Traits = Traits()  # noqa: RUF009
     spread: Spread | None = None
+    unshrunk: Floats | None = None  # the flat draws, which show how much the cells really differ
 
     def att_draws(self, *, pre_periods: bool = False) -> Floats:
         """Return an array (draws, rows of ``att()``)."""
@@ -100,7 +101,8 @@ class PosteriorEffects(Effects):
             if minus is not None:
                 values[:, part] -= minus @ flat[part].T
         if estimands.population:
-            return values.T + sampling_errors(estimands, self.design, self.draws, self.spread)
+            draws = self.draws if self.unshrunk is None else self.unshrunk
+            return values.T + sampling_errors(estimands, self.design, draws, self.spread)
         return values.T
 
     def intervals(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:

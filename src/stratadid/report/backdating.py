@@ -61,7 +61,6 @@ def write_backdating(folder: PathLike, study: Backdating, spell: Spelling = as_f
         facts=facts,
         notes=notes,
         headline=[table],
-        figures=[],
         details=[frame_table("backdate_att", "Every backdated ATT", stratified(study.atts))],
     )
     write_text(path / "report.html", page)

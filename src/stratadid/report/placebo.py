@@ -6,15 +6,17 @@ import pandas as pd
 
 from stratadid.analysis.placebo.assignment import Assignment, known_effects, treated_counts
 from stratadid.analysis.placebo.methods import titles
+from stratadid.effects.intervals import LEVEL
 from stratadid.files import PathLike, write_text
 from stratadid.notes import as_flag, worded
-from stratadid.panel.container import Observations
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.report.facts import strata_names
 from stratadid.report.folder import write_summary
 from stratadid.report.rendering import render
 from stratadid.report.summary import summary_text
 from stratadid.report.table import Table, frame_table, label, write_csv
 from stratadid.report.trends import stratified
+from stratadid.wording import listing
 
 SHOWN = [
     "scenario",
@@ -32,13 +34,14 @@ SHOWN = [
 
 def placebo_table(name: str, summary: pd.DataFrame) -> Table:
     """Lay out `placebo_performance`."""
-    worst = summary[["replications", "coverage_se", "empty", "failed"]].max()
+    worst = summary[["replications", "empty", "failed"]].max()
+    error = (LEVEL * (1 - LEVEL) / worst["replications"]) ** 0.5
     note = (
         f"{worst['replications']:,.0f} assignments. Coverage is that of the ATTs' 95% intervals, "
-        f"with a Monte Carlo standard error of at most {worst['coverage_se']:.3f}; overall "
-        "coverage is that of the stratum's overall effect, with one of at most "
-        f"{summary['overall_coverage_se'].max():.3f}. Score is the interval's width plus 40 times "
-        "its miss; lower is better. Ratios are to CS-split: Callaway-Sant'Anna in each stratum."
+        "and overall coverage that of the stratum's overall effect. A coverage near 0.95 has a "
+        f"Monte Carlo standard error of at most {error:.3f}. Score is the interval's width plus "
+        "40 times its miss; lower is better. Ratios are to CS-split: Callaway-Sant'Anna in each "
+        "stratum."
     ) + " BDID is the paper's model." * bool(summary["method"].eq("bdid").any())
     if worst["empty"] or worst["failed"]:
         note += (
@@ -50,7 +53,7 @@ def placebo_table(name: str, summary: pd.DataFrame) -> Table:
 
 
 def write_placebo(
-    folder: PathLike, pool: Observations, assignment: Assignment, summary: pd.DataFrame
+    folder: PathLike, pool: Panel | CrossSections, assignment: Assignment, summary: pd.DataFrame
 ) -> str:
     """Write the study's table and page, and return its summary for the terminal."""
     path, table, layout = Path(folder), placebo_table("placebo", summary), pool.layout
@@ -58,12 +61,12 @@ def write_placebo(
     what = "rows" if layout.cross_sections else "units"
     each = f"{what} in each stratum" + " and period" * layout.cross_sections
     each = each if pool.cluster is None else "whole clusters"
-    each += ", by cohort. Set --per-cell to the sizes of your own"
+    counts = listing(list(map(str, treated_counts(pool, assignment))))
     more = " in the first stratum, and by 1/g of that in stratum g" * (len(layout.strata) > 1)
     facts = [
         ("Data", f"{layout.outcome} in {len(pool.units):,} never-treated {what}"),
         ("Cohorts", "false ones in " + ", ".join(map(label, layout.cohorts))),
-        ("Treated", f"{', '.join(map(str, treated_counts(pool, assignment)))} {each}"),
+        ("Treated", f"{counts} {each}, in that order. Set --per-cell to the sizes of your own"),
         (
             "Effects",
             f"fall by {-known_effects(pool)[-1, 0, layout.starts[-1]]:.3g} a period" + more,
@@ -79,7 +82,6 @@ def write_placebo(
         facts=facts[:-1],
         notes=notes,
         headline=[table],
-        figures=[],
         details=[],
     )
     write_text(path / "report.html", page)

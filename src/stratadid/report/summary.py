@@ -22,7 +22,7 @@ from stratadid.report.facts import Facts, averaged_over, design_facts, fit_facts
 from stratadid.report.rendering import render
 from stratadid.report.table import Table, decimals_of, frame_table, number
 from stratadid.scope import EVERYTHING, Scope
-from stratadid.wording import count
+from stratadid.wording import count, probability
 
 MOST_ROWS = 24  # of a table in a summary
 BEFORE, AFTER = 6, 12  # the event times that a longer event study keeps
@@ -232,7 +232,7 @@ def _pre_trends(effects: Effects, scope: Scope) -> tuple[str, bool]:
     tested = f"the effects before adoption{' in the window' * bool(scope.history)}"
     return (
         f"Joint test that {tested} are zero ({count(check.dimension, 'effect')}): tail "
-        f"probability {check.tail_probability:.3f}. {reading}"
+        f"probability {probability(check.tail_probability)}. {reading}"
     ), failed
 
 

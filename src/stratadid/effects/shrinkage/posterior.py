@@ -37,7 +37,8 @@ class Shrunk:
         """Return the flat posterior, with these draws in place of its ATTs."""
         draws = flat.draws.copy()
         draws[:, *flat.design.entries()] = self.atts.reshape(-1, self.atts.shape[2])[: len(draws)]
-        return replace(flat, draws=draws, centre=None, traits=flat.traits._replace(chains=True))
+        traits = flat.traits._replace(chains=True)
+        return replace(flat, draws=draws, centre=None, traits=traits, unshrunk=flat.draws)
 
 
 def shrink(

@@ -18,6 +18,7 @@ from stratadid.model.sandwich.noise import learn_noise
 from stratadid.panel.container import CrossSections, Observations
 
 SMALL_CELL = 50  # units; a larger one borrows too little for its gaps to matter
+MOST_SPLIT = 1000  # units in the cells that are split, the smallest first
 
 
 class Lots:
@@ -110,7 +111,10 @@ def _lot_of(data: Observations) -> Ints:
     rank = np.argsort(data.stratum_order)[data.stratum] * len(data.sizes) + data.cohort
     pattern = np.zeros_like(rank)
     if data.outcomes.ndim > 1:
-        small = np.flatnonzero(data.sizes.flat[data.cell] <= SMALL_CELL)
+        size = data.sizes.flat[data.cell]
+        small = np.flatnonzero(
+            (size <= SMALL_CELL) & (np.bincount(size).cumsum()[size] <= MOST_SPLIT)
+        )
         seen = np.packbits(np.isfinite(data.outcomes[small]), axis=1)
         pattern[small] = np.unique(seen, axis=0, return_inverse=True)[1].ravel()
     codes = rank * (pattern.max() + 1) + pattern

@@ -15,6 +15,7 @@ from stratadid.panel.container import CrossSections, Panel
 
 FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
 FEW_EVENTS = 10  # the usual least count for a normal approximation to a binomial
+COMMON = 2 / 3  # the share of outcomes with one value, above which the others are rare
 SAMPLE = 100_000  # outcomes, from which the commonest is found
 
 
@@ -27,7 +28,7 @@ def doubts(data: Panel | CrossSections, spec: Specification, sandwich: Sandwich)
     one_cluster = (data.sizes[1:] > 1) & ~sandwich.own_df.any(axis=2) & (data.cluster is not None)
     findings = {
         "zero_error": (
-            np.array([[not noise.sizes.any()] for noise in noises]),
+            np.array([[not (noise.sizes.any() or noise.level_variance)] for noise in noises]),
             "The controls' outcomes all change alike, so there is no noise to borrow, and these "
             "cells' intervals may have no width: {}.",
         ),
@@ -74,7 +75,7 @@ def _few_events(data: Panel | CrossSections) -> Bools:
     (cohorts, strata, periods), y = data.layout.shape, data.outcomes
     sample = y.ravel()[:: y.size // SAMPLE + 1]
     values, counts = np.unique(sample[np.isfinite(sample)], return_counts=True)
-    if 2 * counts.max() < counts.sum():
+    if counts.max() < COMMON * counts.sum():
         return np.zeros((cohorts, strata), dtype=bool)
     events, cells = np.isfinite(y) & (y != values[counts.argmax()]), data.sizes.size
     if isinstance(data, CrossSections):

@@ -71,7 +71,7 @@ class Tally:
         columns = side.slopes if side.influence is None else side.influence
         if self._clustered:
             codes, member = np.unique(parts.block * cohorts + cohort, return_inverse=True)
-            by_cohort, cohort = np.bincount(member, variance), codes % cohorts
+            by_cohort, cohort = sum_by(member, variance, len(codes)), codes % cohorts
             count = parts.block.max() + 1
             variance, weight = sum_by(parts.block, np.column_stack([variance, weight]), count).T
             sums = sum_by(self._block[side.units], np.column_stack([w, columns]), count)

@@ -57,7 +57,7 @@ def none_in_large(findings: Findings) -> Judgement:
             ~_significant(others).groupby(others["split"]).any(),
         ),
     ]
-    baseline = _significant(where(findings.tables["cs21"], method="cs_split", stratum=2))
+    split = _significant(where(findings.tables["cs21"], method="cs_split", stratum=2))
     bounds = findings.published.query("table == 'application' and row.str.endswith(';2)')")
     published = bounds.query("column == 'G=2, prePT=1: UB' and published < 0")
     caveat = (
@@ -65,8 +65,8 @@ def none_in_large(findings: Findings) -> Judgement:
         + f", and {restricted.sum()} of ours" * (len(restricted) > 0)
         + ". "
         "The model gives both strata one error variance, and a wide interval is no evidence of no "
-        f"effect. Callaway-Sant'Anna, with each stratum's own variance, finds {baseline.sum()} of "
-        f"{len(baseline)} effects in large counties significant."
+        f"effect. Callaway-Sant'Anna, with each stratum's own variance, finds {split.sum()} of "
+        f"{len(split)} effects in large counties significant."
     )
     return Judgement(checks, caveat)
 

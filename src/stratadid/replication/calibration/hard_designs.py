@@ -15,7 +15,7 @@ from numpy.random import Generator
 
 from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.analysis.estimation import Estimation, estimate
-from stratadid.arrays import Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints
 from stratadid.effects.estimands import aggregates, single_atts
 from stratadid.effects.intervals import LEVEL
 from stratadid.effects.pre_trends import pre_trend_check
@@ -27,7 +27,7 @@ from stratadid.model.chains import Sampling
 from stratadid.model.specification import Specification
 from stratadid.panel.container import CrossSections, Layout, Panel
 from stratadid.replication.calibration.shrinkage import STRIDE
-from stratadid.scope import Scope
+from stratadid.scope import EVERYTHING, Scope
 from stratadid.seeds import Seed
 
 Statistics = dict[str, float]
@@ -48,8 +48,8 @@ def responses(rng: Generator, fit: Fitter, states: int) -> Statistics:
     """Fifty states, with ``states`` in each of ten cohorts. A state's effect is N(1, 4)."""
     cohort = np.repeat(np.arange(11), [50 - 10 * states, *[states] * 10])
     panel = _panel(_noise(rng, 50, 14, 0.7), cohort, range(3, 13), not_yet_treated=True)
-    added = _treated(panel) * rng.normal(1, 2, (50, 1))
-    effects = fit(replace(panel, outcomes=panel.outcomes + added)).effects
+    added: Floats = _treated(panel) * rng.normal(1, 2, (50, 1))
+    effects = fit(replace(panel, outcomes=np.add(panel.outcomes, added))).effects
     own = _held(effects, "overall", added.sum() / _treated(panel).sum())
     population = _held(effects, "overall", 1.0, Scope(population=True))
     return {"overall": own.mean(), "population": population.mean()}
@@ -203,16 +203,16 @@ def _panel(y: Floats, cohort: Ints, starts: Iterable[int], **more: Any) -> Panel
     return Panel(layout, y, np.empty((len(y), 0)), cohort, 0 * units, units, **more)
 
 
-def _treated(panel: Panel) -> Floats:
-    """(n, T) 1 from a unit's adoption on."""
+def _treated(panel: Panel) -> Bools:
+    """(n, T) whether a unit has adopted."""
     periods = len(panel.layout.periods)
-    return (np.arange(periods) >= np.append(periods, panel.layout.starts)[panel.cohort, None]) * 1.0
+    return np.arange(periods) >= np.append(periods, panel.layout.starts)[panel.cohort, None]
 
 
-def _held(effects: Effects, kind: str, truth: Floats | float, scope: Scope | None = None) -> Floats:
-    estimands = aggregates(effects.design, kind, False, scope or Scope())
+def _held(effects: Effects, kind: str, truth: Any, scope: Scope = EVERYTHING) -> Bools:
+    estimands = aggregates(effects.design, kind, False, scope)
     _, _, lower, upper = effects.intervals(estimands, LEVEL, False)
-    return ((lower <= truth) & (truth <= upper)) * 1.0
+    return (lower <= truth) & (truth <= upper)
 
 
 def _coverage(effects: Effects, truth: float = 0.0) -> Statistics:
