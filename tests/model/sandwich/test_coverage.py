@@ -70,9 +70,11 @@ def test_treated_units_three_times_as_noisy_as_the_controls_are_nearly_covered()
 
 
 def test_where_a_few_units_are_wild_a_cells_own_residuals_count_for_more():
-    found = study([300, 8, 8, 8], white(lambda rng, cohort: rng.lognormal(0, 1.2, len(cohort))))
-    assert within(found["coverage"], 0.93)
-    assert within(found["score"] - 1.1 * found["theirs"], most=0)
+    pool = np.random.default_rng(0).normal(size=(90, PERIODS))
+    pool[:2] *= 25
+    found = study([75, 5, 5, 5], lambda rng, cohort: {"outcomes": rng.permutation(pool)})
+    assert within(found["coverage"], 0.93, 0.97)
+    assert within(found["score"] - 1.03 * found["theirs"], most=0)
 
 
 def test_three_controls_give_a_t_that_holds_and_is_no_wider_than_their_periods_allow():
@@ -80,13 +82,13 @@ def test_three_controls_give_a_t_that_holds_and_is_no_wider_than_their_periods_a
 
 
 def test_cohorts_of_one_and_two_clusters_get_the_shocks_of_the_controls():
-    cluster = np.arange(230) // 10
+    cluster = np.repeat(np.arange(23), [5] * 20 + [40] * 3)
 
     def noise(rng, cohort):
         shocks = rng.normal(size=(23, PERIODS)).cumsum(axis=1)
-        return {"outcomes": shocks[cluster] + rng.normal(0, 2, (230, PERIODS))}
+        return {"outcomes": shocks[cluster] + rng.normal(0, 2, (220, PERIODS))}
 
-    found = study([200, 10, 20], noise, cluster=cluster)
+    found = study([100, 40, 80], noise, cluster=cluster)
     assert within(found["coverage"], 0.93, 0.975)
     assert within(found["score"] - 0.45 * found["theirs"], most=0)
 
@@ -95,12 +97,13 @@ def test_cohorts_of_one_and_two_clusters_get_the_shocks_of_the_controls():
 def test_weighted_cells_get_the_noise_of_their_weights(power):
     def noise(rng, cohort):
         w = rng.lognormal(0, 1.2, len(cohort))
+        w[cohort > 0] *= 5
         sd = np.sqrt(0.1 + w**power)
         return {"outcomes": rng.normal(size=(len(w), PERIODS)) * sd[:, None], "weights": w}
 
-    found = study([150, 3, 3, 3], noise, count=150)
-    assert within(found["coverage"], 0.93, 0.97)
-    assert within(found["score"] - 0.6 * found["theirs"], most=0)
+    found = study([150, 1, 1, 3], noise, count=150)
+    assert within(found["coverage"], 0.92, 0.965)
+    assert within(found["score"] - 0.45 * found["theirs"], most=0)
 
 
 @pytest.mark.parametrize(

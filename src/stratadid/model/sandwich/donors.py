@@ -95,7 +95,8 @@ def _of_units(y: Floats, x: Floats, w: Floats, block: Ints) -> Donors:
     basis, seen = _orthonormal(x if len(y) > 2 * len(x) else x[:1], w), (present > 0).sum(axis=0)
     df = np.maximum(seen - 1 - (basis.shape[1] - 1) * count / len(y), 0)
     residuals = _residuals(y, basis, w)
-    power = _power(np.nanvar(residuals, axis=1), w)
+    medians = np.ma.median(np.ma.masked_invalid(residuals), axis=0).filled(0)
+    power = _power(np.nanvar(residuals - medians, axis=1), w)  # heavy units' noise is in the mean
     means, own = _mean_paths(residuals, member, w), unit_exposure(w, power)
     some = _at_most(MOST_BLOCKS, np.flatnonzero(np.bincount(member)[member] > 1))
     within = Paths((residuals - means[member])[some], _less_mean(own, member, w)[some, :, None])
@@ -147,9 +148,10 @@ def _power(variances: Floats, w: Floats) -> float:
     x, y = np.log(w[variances > 0]), np.log(variances[variances > 0])
     if len(x) < 3 or not (np.ptp(x) > 1e-9 and np.ptp(y)):
         return -1.0
-    correlation = np.corrcoef(x, y)[0, 1]
-    rises = correlation * np.sqrt(len(x)) > RISING
-    return float(np.clip(correlation * y.std() / x.std(), 1, 2)) if rises else -1.0
+    if np.corrcoef(x, y)[0, 1] * np.sqrt(len(x)) < RISING:
+        return -1.0
+    # The heavier units show the power best, as the constant part is least of their noise.
+    return float(np.clip(np.polyfit(x, y, 1, w=np.searchsorted(np.sort(x), x, "right"))[0], 1, 2))
 
 
 def _less_mean(exposure: Floats, group: Ints, w: Floats | Ints) -> Floats:
