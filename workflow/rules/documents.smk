@@ -103,7 +103,7 @@ rule verify:
     message:
         "Check the results against the manifest and the reference"
     script:
-        "../scripts/verify.py"
+        "../../src/stratadid/workflow/scripts/verify.py"
 
 
 rule update_reference:
