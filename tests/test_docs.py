@@ -44,6 +44,7 @@ def workspace(tmp_path, monkeypatch):
         "docs/trends.md",
         "docs/sandwich.md",
         "docs/hierarchical.md",
+        "docs/history.md",
     ],
 )
 def test_python_examples_run(workspace, page):

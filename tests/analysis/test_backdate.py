@@ -42,7 +42,8 @@ def first_att(found):
 
 def test_the_atts_are_untreated_changes_and_are_scored_against_zero(panel):
     found = study(panel)
-    assert list(found.summary["method"]) == ["CS-split", "Sandwich", "Sandwich with drift"]
+    methods = ["CS-split", "Sandwich", "Sandwich with drift", "Sandwich, whole history"]
+    assert list(found.summary["method"]) == methods
     pairs = set(zip(found.atts["cohort"], found.atts["period"], strict=True))
     assert pairs == {(4, 4), (4, 5), (6, 6), (6, 7)}
     assert_allclose(first_att(found), did(panel, 2, 3, 4))
@@ -127,6 +128,6 @@ def test_the_folder_holds_the_tables_and_the_caution(panel, tmp_path):
 @pytest.mark.slow
 def test_every_model_is_judged_on_the_same_atts():
     found = study(make_panel([[80], [60], [60]], (5, 7), 8), models=None)
-    assert len(found.summary) == 5 and set(found.summary["atts"]) == {4}
-    means, sd = (found.atts[key].to_numpy().reshape(5, 4) for key in ("mean", "sd"))
+    assert len(found.summary) == 6 and set(found.summary["atts"]) == {4}
+    means, sd = (found.atts[key].to_numpy().reshape(6, 4) for key in ("mean", "sd"))
     assert (np.abs(means - means[0]) < 2 * sd[0]).all()

@@ -10,6 +10,7 @@ from stratadid.analysis.placebo.assignment import (
     placebo_trials,
     untreated_pool,
 )
+from stratadid.analysis.placebo.backdate import backdate
 from stratadid.analysis.placebo.methods import compare_methods
 from stratadid.analysis.placebo.performance import placebo_performance
 from stratadid.analysis.placebo.trials import COVERAGES, Settings
@@ -122,3 +123,18 @@ def test_coverage_of_aggregates_and_contrasts_sees_a_wrong_truth(mpdta):
     assert held([0, 0]) == [True] * 4
     assert held([5, 5]) == [False, False, True, True]
     assert held([5, 0]) == [True, False, False, False]
+
+
+@pytest.mark.parametrize("unit", [{}, {"unit": "state"}])
+def test_cross_sections_get_false_cohorts_of_rows_or_of_whole_states(unit):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"state": rng.integers(20, size=3000), "t": rng.integers(1, 7, 3000)})
+    frame = frame.assign(first=np.where(frame["state"] < 4, 4, 0), y=rng.normal(size=3000))
+    columns = {"outcome": "y", "time": "t", "first_treated": "first", "cross_sections": True} | unit
+    _, trials = run_placebo(frame, columns, None, None, Assignment(), 20, Sampling(200), 1)
+    ours = trials.query("method == 'sandwich'")
+    assert set(trials["status"]) == {"ok"} and (ours["truth"] < -0.5).all()
+    errors = (ours["estimate"] - ours["truth"]).groupby(ours["replication"]).mean()
+    assert abs(errors.mean()) < 4 * errors.sem()
+    moved = backdate(panel_for(None, frame, columns), 1, Sampling(200), 1)
+    assert set(moved.atts["period"]) == {3} and len(moved.summary) == 4

@@ -59,7 +59,7 @@ def test_the_means_of_table_s5_are_exact(mpdta):
     split, pooled = (
         sd.callaway_santanna(mpdta, **COUNTY, strata="lpop", n_strata=g) for g in (2, 1)
     )
-    means = beside_published("cs21", exhibits.callaway_santanna(split, pooled)).query(
-        "statistic == 'mean'"
-    )
+    means = beside_published(
+        "cs21", exhibits.callaway_santanna(split.effects, pooled.effects)
+    ).query("statistic == 'mean'")
     assert len(means) == 21 and rounds_to_published(means)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stratadid.analysis.panels import panel_for
 from stratadid.analysis.placebo.assignment import Assignment, placebo_trials, untreated_pool
-from stratadid.analysis.placebo.methods import HISTORY, compare_methods, models_for
+from stratadid.analysis.placebo.methods import compare_methods, models_for
 from stratadid.analysis.placebo.trials import Settings
 from stratadid.api.feedback import progress_bar
 from stratadid.model.chains import Sampling
@@ -43,4 +43,4 @@ def run_placebo(
                     advance(1)
 
         trials = placebo_trials(pool, assignment, counted(), Seed(seed))
-        return pool, compare_methods(trials, settings, pool.cluster is not None, [*names, HISTORY])
+        return pool, compare_methods(trials, settings, pool.cluster is not None, names)

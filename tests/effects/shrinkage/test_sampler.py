@@ -109,7 +109,7 @@ def test_given_the_scales_the_atts_have_the_closed_form_posterior():
     model = sampler.build_model(PRIOR, NOISE, estimates)
     flat = estimates[:, None] + ROOT @ rng.normal(size=(1, len(ROOT), count))
     drawn = sampler.sweep(model, state, flat, rng)[1][0]
-    prior = prior_covariance(state.scales[0], state.cells[0]) + 1e7
+    prior = prior_covariance(state.scales[0], state.cells[0]) + 1e7 * PRIOR.free @ PRIOR.free.T
     covariance = np.linalg.inv(np.linalg.inv(prior) + np.linalg.inv(COVARIANCE))
     mean = covariance @ np.linalg.solve(COVARIANCE, estimates)
     white = np.linalg.solve(np.linalg.cholesky(covariance), drawn - mean[:, None])

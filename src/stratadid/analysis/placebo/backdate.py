@@ -13,7 +13,7 @@ import pandas as pd
 
 from stratadid.analysis.callaway_santanna import SplitEstimator
 from stratadid.analysis.estimation import estimate
-from stratadid.analysis.placebo.methods import CS_TITLES, HISTORY_TITLE, models_for
+from stratadid.analysis.placebo.methods import CS_TITLES, models_for
 from stratadid.arrays import Bools
 from stratadid.effects.estimands import aggregates, single_atts
 from stratadid.effects.intervals import LEVEL
@@ -146,7 +146,8 @@ def _fit(
             notes += (n for n in fit.posterior.notes if n.warn and n.kind != "unobserved_periods")
             what = "Drift"
             found[f"{model.title} with drift"], told = with_drift(effects, Seed(spec.seed))
-            found[HISTORY_TITLE] = estimate(data, replace(spec, pre_pt=True)).effects
+            whole = estimate(data, replace(spec, pre_pt=True))
+            found[f"{model.title}, whole history"] = whole.effects
             notes += told
     except PanelError as refusal:
         notes.append(Note("model_left_out", f"{what} is left out. {refusal}"))

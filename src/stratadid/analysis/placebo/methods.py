@@ -25,7 +25,6 @@ from stratadid.seeds import Seed
 from stratadid.wording import listing
 
 CS_TITLES = {"cs_split": "CS-split", "cs_clustered": "CS-split, clustered"}
-HISTORY, HISTORY_TITLE = "history", "Sandwich, whole history"  # the sandwich with pre_pt=True
 
 
 def _answer(model: Model, panel: Panel, settings: Settings, seed: Seed) -> Answer:
@@ -42,18 +41,13 @@ def _answer(model: Model, panel: Panel, settings: Settings, seed: Seed) -> Answe
     return posterior_answer(posterior)
 
 
-def _whole_history(panel: Panel, settings: Settings, seed: Seed) -> Answer:
-    return _answer(models()["sandwich"], panel, replace(settings, pre_pt=True), seed)
-
-
 def _unclustered(panel: Panel, settings: Settings, seed: Seed) -> Answer:
     return cs_answer(replace(panel, cluster=None), settings, seed)
 
 
 def titles() -> dict[str, str]:
     """Return each method's title, by its name in the tables."""
-    named = {model.alias or name: model.title for name, model in models().items()}
-    return named | {HISTORY: HISTORY_TITLE} | CS_TITLES
+    return {model.alias or name: model.title for name, model in models().items()} | CS_TITLES
 
 
 def models_for(pool: Panel | CrossSections, method: str | None) -> tuple[list[str], list[Note]]:
@@ -88,9 +82,8 @@ def compare_methods(
     clustered: bool,
     names: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Run the named models, by default all, and CS-split on each trial. `HISTORY` is a name too."""
-    chosen = [models()[name] for name in (models() if names is None else names) if name != HISTORY]
+    """Run the named models, by default all, and CS-split on each trial."""
+    chosen = [models()[name] for name in (models() if names is None else names)]
     methods: dict[str, Method] = {m.alias or m.name: partial(_answer, m) for m in chosen}
-    methods |= {HISTORY: _whole_history} if HISTORY in (names or ()) else {}
     methods |= {"cs_split": _unclustered} | ({"cs_clustered": cs_answer} if clustered else {})
     return run_trials(trials, methods, settings)
