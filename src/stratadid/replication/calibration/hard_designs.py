@@ -49,7 +49,8 @@ def responses(rng: Generator, fit: Fitter, states: int) -> Statistics:
     cohort = np.repeat(np.arange(11), [50 - 10 * states, *[states] * 10])
     panel = _panel(_noise(rng, 50, 14, 0.7), cohort, range(3, 13), not_yet_treated=True)
     added: Floats = _treated(panel) * rng.normal(1, 2, (50, 1))
-    effects = fit(replace(panel, outcomes=np.add(panel.outcomes, added))).effects
+    y = np.add(panel.outcomes, added, dtype=np.float64)
+    effects = fit(replace(panel, outcomes=y)).effects
     own = _held(effects, "overall", added.sum() / _treated(panel).sum())
     population = _held(effects, "overall", 1.0, Scope(population=True))
     return {"overall": own.mean(), "population": population.mean()}
