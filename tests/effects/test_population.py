@@ -37,6 +37,12 @@ def test_one_treated_cluster_is_refused():
         sd.fit(frame, **PLAIN, model="sandwich", cluster="state").aggregate(population=True)
 
 
+def test_a_lone_cohort_with_one_unit_in_each_stratum_is_refused():
+    fit = sd.fit(long_frame([[20, 20], [1, 1]], [2], 4), **PLAIN, model="sandwich", strata="g")
+    with pytest.raises(sd.PanelError, match="two in each stratum"):
+        fit.aggregate(population=True)
+
+
 def test_shrinking_the_effects_does_not_shrink_what_the_population_adds():
     frame = long_frame([[40], *[[1]] * 8], range(2, 10), 10)
     frame["y"] += (frame["first"] > 0) * (frame["t"] >= frame["first"]) * (frame["id"] % 2) * 2.0

@@ -32,10 +32,11 @@ def sampling_errors(
         )
     masses = (design.masses[1:] * design.estimable.any(axis=2)).ravel()
     blocks = masses.sum() ** 2 / (masses @ spread.overlap @ masses)  # the effective number
-    if blocks < 1 + 1e-6:
+    cohorts = np.count_nonzero(design.estimable.any(axis=(1, 2)))
+    if blocks < 1 + 1e-6 or (cohorts == 1 and spread.df.ravel()[masses > 0].min() < 1e-6):
         raise PanelError(
             "population=True needs at least two treated units or, with cluster=, two treated "
-            "clusters: one cannot show how effects vary between them."
+            "clusters, and with one cohort two in each stratum: one cannot show how effects vary."
         )
     rng, centre = Seed(spread.seed).at("population").generator(), draws.mean(axis=0)
     pairs, root = (len(draws) + 1) // 2, cholesky(spread.overlap)

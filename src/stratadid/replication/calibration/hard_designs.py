@@ -48,9 +48,8 @@ def responses(rng: Generator, fit: Fitter, states: int) -> Statistics:
     """Fifty states, with ``states`` in each of ten cohorts. A state's effect is N(1, 4)."""
     cohort = np.repeat(np.arange(11), [50 - 10 * states, *[states] * 10])
     panel = _panel(_noise(rng, 50, 14, 0.7), cohort, range(3, 13), not_yet_treated=True)
-    added: Floats = _treated(panel) * rng.normal(1, 2, (50, 1))
-    y = np.add(panel.outcomes, added, dtype=np.float64)
-    effects = fit(replace(panel, outcomes=y)).effects
+    added = _treated(panel) * rng.normal(1, 2, (50, 1))
+    effects = fit(replace(panel, outcomes=panel.outcomes + added)).effects
     own = _held(effects, "overall", added.sum() / _treated(panel).sum())
     population = _held(effects, "overall", 1.0, Scope(population=True))
     return {"overall": own.mean(), "population": population.mean()}
@@ -61,7 +60,7 @@ def rare(rng: Generator, fit: Fitter, units: int) -> Statistics:
     cohort = np.repeat(np.arange(4), [200, *[units] * 3])
     panel = _panel(np.zeros((len(cohort), 8)), cohort, (3, 4, 5))
     y = rng.random(panel.outcomes.shape) < 0.02 + 0.1 * _treated(panel)
-    found = fit(replace(panel, outcomes=y * 1.0))
+    found = fit(replace(panel, outcomes=y.astype(np.float64)))
     warned = any(note.kind == "rare_outcome" for note in found.notes)
     covered = _coverage(found.effects, 0.1)
     return covered | {"warned": warned, "atts_or_warned": max(covered["atts"], warned)}
