@@ -92,8 +92,7 @@ def fit_sizes(samples: Sequence[Paths], allowed: Bools, squares: Squares | None 
     counts = np.array([float(len(group.rows)) for group in groups])
     sizes = _equal_shares(groups, shapes, allowed, squares)
     for _ in range(ROUNDS if sizes.any() else 0):
-        by_source = np.tensordot(sizes, shapes, 1)
-        products = [x for sample in by_sample for x in _cross_products(sample, by_source)]
+        products = [x for sample in by_sample for x in _cross_products(sample, sizes)]
         moments = Moments(seen, exposure, counts, np.reshape(products, (-1, periods, periods)))
         sizes = improve(sizes, moments, squares)
     return sizes
@@ -136,9 +135,8 @@ def innovations(paths: Paths, sizes: Floats) -> Floats:
     """(n, T - 1) each path's innovations under its working covariance. NaN where missing."""
     periods = paths.values.shape[1]
     found = np.full((len(paths.values), periods - 1), np.nan)
-    by_source = np.tensordot(sizes, kernels(periods), 1)
     for group in _groups(paths) if sizes.any() else ():
-        found[group.rows] = _whiten(group, by_source)
+        found[group.rows] = _whiten(group, sizes)
     return found
 
 
@@ -232,16 +230,15 @@ def _equal_shares(
     return ratio(allowed * sum(variances) / allowed.sum(), np.outer(exposure, spread))
 
 
-def _whiten(group: _Group, by_source: Floats) -> Floats:
-    sd = np.sqrt(group.exposure)
-    whiten = whitener((sd[:, :, None] * by_source * sd[:, None, :]).sum(axis=0), group.seen)
+def _whiten(group: _Group, sizes: Floats) -> Floats:
+    whiten = whitener(working(sizes, group.exposure, len(group.seen)), group.seen)
     return np.where(whiten.any(axis=1), group.changes @ whiten.T, np.nan)
 
 
-def _cross_products(groups: list[_Group], by_source: Floats) -> Iterator[Floats]:
+def _cross_products(groups: list[_Group], sizes: Floats) -> Iterator[Floats]:
     """Yield the cross-products of each group's paths, with each path weighted as `tamed` says."""
     if groups:
-        weights = tamed(np.vstack([_whiten(group, by_source) for group in groups]))
+        weights = tamed(np.vstack([_whiten(group, sizes) for group in groups]))
         edges = np.cumsum([len(group.rows) for group in groups])
         for group, weight in zip(groups, np.split(weights, edges), strict=False):
             yield group.changes.T * weight @ group.changes
