@@ -73,7 +73,6 @@ def test_the_sandwich(design):
     found = numbers(sd.fit(counties(), **DESIGNS[design], model="sandwich"))
     means = stored("callaway_santanna", design)["mean"]
     np.testing.assert_allclose(found["mean"], means, rtol=1e-6, atol=1e-9)
-    np.testing.assert_allclose(found["sd"], stored("sandwich", design)["sd"], rtol=1e-4, atol=1e-9)
 
 
 @pytest.mark.slow

@@ -52,3 +52,20 @@ def test_shrinking_the_effects_does_not_shrink_what_the_population_adds():
     )
     assert sds(flat, population=True) > 1.2 * sds(flat)
     assert_allclose(sds(shrunk, population=True), sds(flat, population=True))
+
+
+def test_a_contrast_counts_a_clusters_cohorts_together_and_agrees_with_the_difference():
+    """Eight states have units of four cohorts. The effects of their strata dwarf the noise."""
+    frame = long_frame([[60, 60], *[[8, 8]] * 4], [2, 3, 4, 5], 6)
+    frame["state"] = np.where(frame["first"] > 0, frame["id"] % 8, 8 + frame["id"] % 30)
+    effects = np.random.default_rng(0).normal(0, 100, (38, 2))
+    adopted = (frame["first"] > 0) & (frame["t"] >= frame["first"])
+    frame["y"] += adopted * effects[frame["state"], frame["g"] - 1]
+    fit = sd.fit(frame, **PLAIN, model="sandwich", strata="g", cluster="state")
+    contrast = fit.contrast(1, 2, "overall", population=True)["sd"].item()
+    assert fit.difference(1, 2).aggregate(population=True)["sd"].item() == pytest.approx(
+        contrast, 0.04
+    )
+    # The part that is added takes the strata's effects to be independent, and has 7 df.
+    expected = np.sqrt(effects[:8].var(axis=0, ddof=1).sum() / 8)
+    assert 0.95 * expected < contrast < 1.25 * expected

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from stratadid.workflow.job import begin, replications
-from replication.calibration.hard_designs import DESIGNS, design_batch
+from replication.calibration.hard_designs.study import DESIGNS, design_batch
 from stratadid import records
 from stratadid.seeds import Seed
 

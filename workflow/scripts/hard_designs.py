@@ -1,7 +1,7 @@
 """Summarise the hard designs, and judge their targets."""
 
 from stratadid.workflow.job import begin
-from replication.calibration.hard_designs import judge_designs
+from replication.calibration.hard_designs.study import judge_designs
 from stratadid import records
 from stratadid.report.table import TWIN_DIGITS, write_csv
 

@@ -8,6 +8,7 @@ from stratadid.analysis.checks import pre_trend_notes
 from stratadid.analysis.estimation import Estimation
 from stratadid.arrays import Floats
 from stratadid.effects.estimands import strata_to_contrast
+from stratadid.effects.population import spread_of_difference
 from stratadid.effects.results import effects_of
 from stratadid.errors import PanelError
 from stratadid.model.design import Design
@@ -39,14 +40,18 @@ def difference_of(fit: Estimation, a: Label, b: Label) -> Estimation:
     def less(atts: Floats) -> Floats:
         return (atts[..., pair[:1], :] - atts[..., pair[1:], :]) * design.estimable
 
+    spread = fit.posterior.spread
+    df = fit.posterior.df
     posterior = replace(
         fit.posterior,
         design=design,
         runs=tuple(Run(less(run.atts), run.parameters) for run in fit.runs),
         centre=None if fit.posterior.centre is None else less(fit.posterior.centre),
         split_sd=None,
-        spread=fit.posterior.spread and fit.posterior.spread.of_difference(old.masses[1:], pair),
+        spread=spread and spread_of_difference(old, fit.flat.draws, spread, pair),
         history=None,
+        df=None if df is None else df[:, pair].min(axis=1, keepdims=True),
+        borrowing=None,
     )
     shrunk = fit.shrunk
     if shrunk:

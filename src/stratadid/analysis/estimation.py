@@ -193,7 +193,7 @@ def _disagreement_notes(
     flat: PosteriorEffects, spec: Specification, sandwich: checks.Overall, first_sd: float
 ) -> list[Note]:
     """Set a model beside the sandwich, whose SD at the earliest event time is ``first_sd``."""
-    if not sandwich.sd:
+    if not sandwich.sd > 0:  # it has no width, or too few degrees of freedom for an SD
         return []
     event = flat.aggregate("event")
     pooled = event[event["stratum"] == event["stratum"].iloc[-1]]

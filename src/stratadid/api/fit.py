@@ -18,6 +18,7 @@ from stratadid.effects.trends.sensitivity import sensitivity
 from stratadid.errors import PanelError, Unavailable, check_choice
 from stratadid.files import PathLike
 from stratadid.model.posterior import Evidence
+from stratadid.report.borrowing import noise_frame
 from stratadid.report.facts import model_facts
 from stratadid.report.summary import Summary, headline, summarise_fit
 from stratadid.scope import BOUNDS, Scope
@@ -139,6 +140,19 @@ class Fit(ModelEstimates):
         difference = TripleDifference(difference_of(self.estimation, a, b))
         warn_of(note for note in difference.notes if note not in self.notes)
         return difference
+
+    def noise(self) -> pd.DataFrame:
+        """Show how much of each cell's intervals a sandwich fit borrowed from the noise model.
+
+        Returns:
+            The columns cohort and stratum; kappa, the cell's variance over that of the
+            never-treated at its size; borrowed, the weight on the noise model beside that on the
+            cell's own residuals, averaged over its ATTs; and df, their least degrees of freedom.
+
+        Raises:
+            PanelError: For another model, or a fit that an earlier release saved.
+        """
+        return noise_frame(self.estimation)
 
     def history(self) -> pd.DataFrame:
         """Show how a sandwich fit with ``pre_pt=True`` predicted each cell from its past.

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Floats
+from stratadid.arrays import Bools, Floats
 from stratadid.errors import PanelError, is_number
 
 LEVEL = 0.95  # of every interval in the paper and in the studies
 # From N effective draws of a normal, a 2.5% quantile errs by this many SDs over sqrt(N).
 QUANTILE_ERROR = 2.67
 VALUES_AT_ONCE = 1_000_000
+# A t with 2 degrees of freedom or fewer has no SD, and under 3 its draws' SD is mostly chance.
+LEAST_DF_FOR_SD = 3
 
 
 class Intervals(NamedTuple):
@@ -29,8 +31,13 @@ def check_level(level: float) -> None:
         raise PanelError(f"level= must lie between 0 and 1, as 0.95 does, not {level!r}.")
 
 
-def credible_intervals(draws: Floats, level: float, simultaneous: bool = False) -> Intervals:
-    """Summarise (draws, estimands) by equal-tailed intervals, or by a band for all at once."""
+def credible_intervals(
+    draws: Floats, level: float, simultaneous: bool = False, has_sd: Bools | bool = True
+) -> Intervals:
+    """Summarise (draws, estimands) by equal-tailed intervals, or by a band for all at once.
+
+    An estimand that lacks an SD gets NaN, and is scaled in a band by the width of its interval.
+    """
     check_level(level)
     mean, sd, lower, upper = np.empty((4, draws.shape[1]))
     for part in pieces(*draws.T.shape):
@@ -39,9 +46,10 @@ def credible_intervals(draws: Floats, level: float, simultaneous: bool = False) 
         mean[part], sd[part] = ordered.mean(axis=1), ordered.std(axis=1, ddof=1)
         lower[part], upper[part] = (_quantile(ordered, (1 + side * level) / 2) for side in (-1, 1))
     if simultaneous:
-        reach = sup_t_critical_value(draws, sd, level, mean) * sd
+        scale = np.where(has_sd, sd, (upper - lower) / 2 / NormalDist().inv_cdf((1 + level) / 2))
+        reach = sup_t_critical_value(draws, scale, level, mean) * scale
         lower, upper = np.minimum(lower, mean - reach), np.maximum(upper, mean + reach)
-    return Intervals(mean, sd, lower, upper)
+    return Intervals(mean, np.where(has_sd, sd, np.nan), lower, upper)
 
 
 def normal_intervals(mean: Floats, se: Floats, level: float, least: float = 0.0) -> Intervals:

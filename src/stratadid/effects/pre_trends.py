@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Bools, Floats
+from stratadid.arrays import Bools, Floats, Ints
 from stratadid.effects.estimands import in_window
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends.gaps import lags_of, pre_periods
@@ -49,24 +49,55 @@ def pre_trend_check(
 
 
 def _by_noise_model(effects: PosteriorEffects, free: Bools) -> PreTrendCheck:
-    """Combine a Mahalanobis test and a sum of squared z-scores, calibrated on the draws.
+    """Combine four tests, calibrating the smallest p-value on the draws.
 
     A posterior around an estimate has an estimated covariance. With many ATTs and few clusters,
-    the inverse of that is mostly error. So one distance uses the noise model's, and finds a blip.
-    The other sums squared z-scores, and is quicker to find a trend or a dip in the base period.
+    the inverse of that is mostly error, so the noise model's weighs the gaps. The Mahalanobis
+    distance finds any departure, but a cell of one block shows its noise by these same gaps. So
+    three more tests look for the `_shapes` that a violation is likely to have.
     """
-    known = free | ((lags_of(effects.design) == 0) & free.any(axis=2, keepdims=True))
+    lags = lags_of(effects.design)
+    known = free | ((lags == 0) & free.any(axis=2, keepdims=True))
     centre = effects.draws.mean(axis=0) if effects.centre is None else effects.centre
     points = np.concatenate([centre[None], thinned(effects.draws, 1000)])
     points[1:] -= centre
-    noise = fit_separable(effects.draws, known, correlation_share=_correlation_share(effects, free))
-    squares = points.reshape(len(points), -1).compress(free.ravel(), axis=1) ** 2
-    variance = np.maximum(squares[1:].mean(axis=0), np.finfo(float).eps * squares[0])
-    distances = np.array([noise.distances(points, known), squares @ ratio(1.0, variance)])
-    ranks = [len(points) - np.searchsorted(np.sort(row), row) for row in distances]
-    smaller_rank = np.min(ranks, axis=0)
-    tail = float(np.mean(smaller_rank[1:] <= smaller_rank[0]))
-    return PreTrendCheck(tail, float(distances[0, 0]), int(free.sum()))
+    noise = fit_separable(effects.draws, known, _correlation_share(effects, free))
+    families = [shapes * free for shapes in _shapes(lags)]
+    edges = np.cumsum([len(shapes) for shapes in families])
+    *directions, whitened = np.hsplit(noise.whitened(np.vstack([*families, points]), known), edges)
+
+    distance = np.einsum("ij,ij->j", whitened, whitened)
+    statistics = [distance, *(_largest_squared_z(each.T @ whitened) for each in directions)]
+    ranks = [len(points) - np.searchsorted(np.sort(row), row) for row in statistics]
+    smallest = np.min(ranks, axis=0)
+    tail = float(np.mean(smallest[1:] <= smallest[0]))
+    return PreTrendCheck(tail, float(distance[0]), int(free.sum()))
+
+
+def _shapes(lags: Ints) -> tuple[Floats, Floats, Floats]:
+    """Return three families of gaps (shapes, S, G, T).
+
+    They are those of a trend in all cells; of a trend in one cohort or one stratum; and of a blip
+    in all cells, in one period or at one lag.
+    """
+    cohorts, strata, periods = lags.shape
+    cohort, stratum, period = np.mgrid[:cohorts, :strata, :periods]
+
+    def each(codes: Ints, count: int) -> Floats:
+        return np.equal.outer(np.arange(count), codes).astype(np.float64)
+
+    trend = lags.astype(np.float64)
+    trends = trend * np.vstack([each(cohort, cohorts), each(stratum, strata)])
+    blips = np.vstack([each(period, periods), each(lags, periods)])
+    blips -= (blips * (lags == 0)).sum(axis=3, keepdims=True)  # gaps are changes since the base
+    return trend[None], trends, blips
+
+
+def _largest_squared_z(values: Floats) -> Floats:
+    """(points,) from values (shapes, points), whose first point is the estimate and not a draw."""
+    squares = np.square(values)
+    variance = np.maximum(squares[:, 1:].mean(axis=1), np.finfo(float).eps * squares[:, 0])
+    return (squares * ratio(1.0, variance)[:, None]).max(axis=0)
 
 
 def _correlation_share(effects: PosteriorEffects, free: Bools) -> float:

@@ -6,12 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stratadid.arrays import Floats
+from stratadid.arrays import Bools, Floats
 from stratadid.effects.averaging import mix
 from stratadid.effects.estimands import Estimands, aggregates, contrasts, single_atts
-from stratadid.effects.intervals import LEVEL, Intervals, credible_intervals, pieces
+from stratadid.effects.intervals import (
+    LEAST_DF_FOR_SD,
+    LEVEL,
+    Intervals,
+    credible_intervals,
+    pieces,
+)
 from stratadid.effects.percentages import Percentage, estimated_percentages, linearised
-from stratadid.effects.population import sampling_errors
+from stratadid.effects.population import sampling_df, sampling_errors
 from stratadid.model.design import Design
 from stratadid.model.posterior import Posterior, Traits
 from stratadid.model.specification import POPULATION, not_with_ratios
@@ -76,6 +82,7 @@ class PosteriorEffects(Effects):
     traits: Traits = Traits()  # noqa: RUF009
     spread: Spread | None = None
     unshrunk: Floats | None = None  # the flat draws, which show how much the cells really differ
+    df: Floats | None = None  # (S, G, T) the degrees of freedom of any Student-t tails
 
     def att_draws(self, *, pre_periods: bool = False) -> Floats:
         """Return an array (draws, rows of ``att()``)."""
@@ -90,10 +97,21 @@ class PosteriorEffects(Effects):
         }
 
     def covariance(self, estimands: Estimands) -> Floats:
-        """Return the covariance of the draws; of percentages, to first order."""
+        """Return the covariance of the draws; of percentages, to first order. NaN without an SD."""
         if estimands.percent:
             estimands = linearised(estimands, self.design, self._mean)
-        return np.atleast_2d(np.cov(self.evaluate(estimands), rowvar=False))
+        has_sd = self.has_sd(estimands)
+        covariance = np.atleast_2d(np.cov(self.evaluate(estimands), rowvar=False))
+        return np.where(has_sd[:, None] & has_sd, covariance, np.nan)
+
+    def has_sd(self, estimands: Estimands) -> Bools:
+        """Say whether each estimand's tails are light enough for it to have an SD."""
+        found = np.ones(estimands.weights.shape[0], dtype=bool)
+        if self.df is not None:
+            found &= abs(estimands.weights) @ (self.df < LEAST_DF_FOR_SD).ravel() == 0
+        if estimands.population:
+            found &= round(sampling_df(estimands, self.design, self.spread), 6) >= LEAST_DF_FOR_SD
+        return found
 
     def evaluate(self, estimands: Estimands) -> Floats:
         """(draws, estimands) with a contrast's sides summed first, so equal strata give zero."""
@@ -117,7 +135,9 @@ class PosteriorEffects(Effects):
         """Summarise the draws, with exact means where there are any."""
         if estimands.percent:
             return self._percentages(estimands, level, simultaneous)
-        found = credible_intervals(self.evaluate(estimands), level, simultaneous)
+        found = credible_intervals(
+            self.evaluate(estimands), level, simultaneous, self.has_sd(estimands)
+        )
         if self.centre is None:
             return found
         return found._replace(mean=estimands.weights @ self.centre.ravel())
@@ -157,5 +177,10 @@ def effects_of(posterior: Posterior, total: int | None = None) -> PosteriorEffec
     shares = np.full(len(runs), 1 / len(runs))
     draws = runs[0][:total] if len(runs) == 1 else mix(runs, shares, total or len(runs[0]))
     return PosteriorEffects(
-        posterior.design, draws, posterior.centre, posterior.traits, posterior.spread
+        posterior.design,
+        draws,
+        posterior.centre,
+        posterior.traits,
+        posterior.spread,
+        df=posterior.df,
     )

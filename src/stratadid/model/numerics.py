@@ -9,6 +9,7 @@ from scipy import sparse
 from stratadid.arrays import Floats, Ints
 
 JITTER = 1e-10  # of a variance; it lets a singular covariance be factored
+FEW_VALUES = 10_000
 
 
 def ratio(top: ArrayLike, bottom: NDArray[Any], otherwise: float = 0.0) -> Floats:
@@ -22,6 +23,11 @@ def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     size = len(groups)
     if values.shape[1:] == (1,):  # a sparse matrix would take longer to build than to use
         return np.bincount(groups, values[:, 0], count).astype(np.float64)[:, None]
+    if values.ndim == 2 and values.size < FEW_VALUES:
+        width = values.shape[1]
+        places = groups.astype(np.int64)[:, None] * width + np.arange(width)
+        sums = np.bincount(places.ravel(), values.ravel(), count * width)
+        return sums.astype(np.float64).reshape(count, width)
     return sparse.csc_array((np.ones(size), groups, np.arange(size + 1)), (count, size)) @ values
 
 

@@ -62,6 +62,13 @@ class History(NamedTuple):
     counterfactual: Floats  # (S, G, T) that less the ATT; before adoption, less the misfit
 
 
+class Borrowing(NamedTuple):
+    """What each treated cell took from the noise model."""
+
+    kappa: Floats  # (S, G) how many times as noisy as the never-treated it is, in variance
+    share: Floats  # (S, G, T) the weight of borrowed noise, beside that of its own residuals
+
+
 @dataclass(frozen=True)
 class Posterior:
     """What a model's ``fit`` returns. A saved fit holds all of it."""
@@ -75,6 +82,8 @@ class Posterior:
     split_sd: float | None = None  # of the overall effect's mean, over draws of the splits
     spread: Spread | None = None  # what an interval for the population's effect needs
     history: History | None = None
+    df: Floats | None = None  # (S, G, T) where each ATT is Student-t, its degrees of freedom
+    borrowing: Borrowing | None = None
 
 
 def run_of(

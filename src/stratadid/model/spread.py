@@ -9,6 +9,13 @@ from stratadid.arrays import Floats
 from stratadid.panel.container import Observations
 
 
+class Departures(NamedTuple):
+    """How the cells' mean effects depart from the population's, as a sum of independent terms."""
+
+    sd: Floats  # (terms, S, G, T) of one block's departure
+    overlap: Floats  # (terms, S * G, S * G) as in `Spread`
+
+
 class Spread(NamedTuple):
     """What it takes to see the treated blocks as a sample from a population."""
 
@@ -17,17 +24,9 @@ class Spread(NamedTuple):
     shown: Floats  # (S, G) the share of those differences that the posterior's draws hold already
     excess: Floats  # (S, G, T) what they add to the variance of the cell's mean, beyond noise
     seed: int
-
-    def of_difference(self, masses: Floats, pair: list[int]) -> "Spread":
-        """Describe one stratum less another, given the treated cells' masses (S, G)."""
-        cohorts, strata = masses.shape
-        shares = np.zeros((cohorts, cohorts, strata))
-        both = masses[:, pair] / np.maximum(masses[:, pair].sum(axis=1, keepdims=True), 1e-300)
-        shares[np.arange(cohorts)[:, None], np.arange(cohorts)[:, None], pair] = both
-        joined = shares.reshape(cohorts, -1)
-        df, shown = (x[:, pair].min(axis=1, keepdims=True) for x in (self.df, self.shown))
-        excess = self.excess[:, pair].sum(axis=1, keepdims=True)
-        return Spread(joined @ self.overlap @ joined.T, df, shown, excess, self.seed)
+    # A difference of strata keeps these two of the strata that it was made from.
+    blocks: float | None = None  # the effective number
+    departures: Departures | None = None
 
 
 def spread_of(data: Observations, seed: int) -> Spread:
@@ -35,7 +34,8 @@ def spread_of(data: Observations, seed: int) -> Spread:
     cohorts, strata, _ = data.layout.shape
     treated = np.flatnonzero(data.cohort)
     cell = data.cell[treated] - strata
-    w = np.ones(len(cell)) if data.weights is None else data.weights[treated]
+    masses = data.masses
+    w = np.ones(len(cell)) if masses is None else masses[treated]
     block = treated if data.cluster is None else data.cluster[treated]
     shape = cohorts * strata, block.max() + 1
     shares = sparse.csr_array((w / np.bincount(cell, w)[cell], (cell, block)), shape)

@@ -191,15 +191,16 @@ def _finding(effects: Effects, overall: pd.DataFrame, scope: Scope, average: str
     """State the overall effect, and what its interval is for."""
     row, posterior = overall.iloc[-1], isinstance(effects, PosteriorEffects)
     mean, sd, interval = _worded(overall[-1:])
+    spread = "" if pd.isna(row["sd"]) else f" ({'SD' if posterior else 'standard error'} {sd})"
     zero = "includes" if row["lower"] <= 0 <= row["upper"] else "excludes"
     what = _estimand(effects.design, int(row["units"]), average, scope.population or not posterior)
     if scope.percent:
         mean += "%"
         what += ", as a percentage of their mean outcome without treatment"
     text = (
-        f"The estimated effect of treatment on {effects.design.layout.outcome} is {mean} "
-        f"({'SD' if posterior else 'standard error'} {sd}), and its 95% interval, {interval}, "
-        f"{zero} zero. This is {what}, over {averaged_over(scope)}."
+        f"The estimated effect of treatment on {effects.design.layout.outcome} is {mean}{spread}, "
+        f"and its 95% interval, {interval}, {zero} zero. This is {what}, over "
+        f"{averaged_over(scope)}."
     )
     if loss := loss_sentence(effects.design, scope):
         text += f" {loss}"
@@ -246,7 +247,7 @@ def _event_study(effects: Effects, scope: Scope) -> Table:
     if frame["stratum"].nunique() > 1:
         caption += ", strata pooled"
     frame = frame[frame["stratum"] == frame["stratum"].iloc[-1]].drop(columns="stratum")
-    if not frame.loc[frame["event_time"] < 0, "sd"].any():  # zero by construction
+    if (frame.loc[frame["event_time"] < 0, "sd"] == 0).all():  # zero by construction
         frame = frame[frame["event_time"] >= 0]
     near = frame[frame["event_time"].between(-BEFORE, AFTER)]
     if len(frame) > MOST_ROWS and len(near):

@@ -96,6 +96,8 @@ def label(value: object) -> str:
 
 def decimals_of(frame: pd.DataFrame) -> int:
     """Return enough decimals to show a frame's typical SD or error to two or three digits."""
+    if {"sd", "lower", "upper"} <= set(frame):  # a t with few degrees of freedom has no SD
+        frame = frame.assign(sd=frame["sd"].fillna((frame["upper"] - frame["lower"]) / 4))
     spread = frame.filter(["sd", "mcse_mean", "rmse"]).to_numpy()
     typical = np.median(spread[spread > 0]) if (spread > 0).any() else 0.1
     return max(0, math.ceil(2 - math.log10(typical) - 0.5))

@@ -176,7 +176,7 @@ def _finding(outcome: Outcome, group: str | None) -> str:
     rows = {name: found.pooled for name, found in fitted.items()}
     if not rows:
         return "No variant could be fitted."
-    shown = formatter([row["sd"] for row in rows.values()])
+    shown = formatter(pd.DataFrame(rows.values()))
     said = []
     if outcome.main is not None:
         said.append(f"The overall effect is {estimate(rows[outcome.main], shown)}.")

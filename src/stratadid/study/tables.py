@@ -31,9 +31,9 @@ def overall_frame(fits: Iterable[tuple[Mapping[str, str], Finding]]) -> pd.DataF
     return frame.astype({name: "Int64" for name in (*COUNTS, "warnings") if name in frame})
 
 
-def formatter(sds: Iterable[float]) -> Formatter:
+def formatter(estimates: pd.DataFrame) -> Formatter:
     """Show all of an outcome's numbers with the same decimals."""
-    return partial(number, decimals=decimals_of(pd.DataFrame({"sd": list(sds)})))
+    return partial(number, decimals=decimals_of(estimates))
 
 
 def estimate(row: Mapping[str, Any], shown: Formatter) -> str:
@@ -64,7 +64,7 @@ def specifications_table(frame: pd.DataFrame, refused: Sequence[str]) -> Table:
 
 def _block(frame: pd.DataFrame, outcomes: Sequence[str]) -> Block:
     frame = frame[frame["outcome"].isin(outcomes)]
-    shown = {name: formatter(frame.loc[frame["outcome"] == name, "sd"]) for name in outcomes}
+    shown = {name: formatter(frame[frame["outcome"] == name]) for name in outcomes}
     several = frame.duplicated(["outcome", "variant"], keep=False)
     frame = frame.assign(stratum=frame["stratum"].where(several, POOLED))
     stratified, rules = bool(several.any()), set()

@@ -7,7 +7,7 @@ import stratadid as sd
 from gaps import changed, normal_posterior
 from stratadid.effects.trends import drift
 from stratadid.effects.trends.drift import DriftModel, with_drift
-from stratadid.model.noise.paths import kernels
+from stratadid.model.noise.kernels import kernels
 from stratadid.seeds import Seed
 from synthetic import PLAIN, long_frame
 

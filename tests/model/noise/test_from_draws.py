@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stratadid.model.noise.from_draws import fit_separable
-from stratadid.model.noise.paths import rebased
+from stratadid.model.noise.kernels import rebased
 
 SPANS, ERROR = np.arange(1, 8), 4 * np.sqrt(2 / 1000)
 
@@ -32,4 +32,4 @@ def test_distances_are_those_of_the_dense_covariance():
     free = (known & (np.arange(8) > 0)).ravel()
     changes = (gaps - gaps[..., :1])[:5].reshape(5, -1)[:, free]
     expected = np.einsum("ij,ji->i", changes, np.linalg.solve(dense[free][:, free], changes.T))
-    assert_allclose(noise.distances(gaps[:5], known), expected, rtol=1e-6)
+    assert_allclose(np.square(noise.whitened(gaps[:5], known)).sum(axis=0), expected, rtol=1e-6)

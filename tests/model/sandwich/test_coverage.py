@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from replication.calibration.hard_designs import design_batch, judge_designs
+from replication.calibration.hard_designs.study import design_batch, judge_designs
 from stratadid.effects.normal import NormalEffects
 from stratadid.model.design import treated_periods
 from stratadid.model.noise.covariance import Sandwich
+from stratadid.model.specification import Specification
 from stratadid.seeds import Seed
 from synthetic import make_panel
 
@@ -28,7 +29,7 @@ def study(sizes, noise, count=200, **fields):
     for seed in range(count):
         drawn = noise(np.random.default_rng(seed), panel.cohort)
         data = replace(panel, **fields, **drawn)
-        sandwich, variance = Sandwich(data, None), np.zeros(after.size)
+        sandwich, variance = Sandwich(data, Specification("sandwich")), np.zeros(after.size)
         for columns, root in sandwich.roots():
             variance[columns] += np.square(root).sum(axis=0)
         error, variance = sandwich.estimates.atts[after], variance[after.ravel()]
@@ -120,6 +121,17 @@ def test_weighted_cells_get_the_noise_of_their_weights(power):
         ("survey", 80),
         ("history_white", 100),
         ("history_walk", 100),
+        ("history_smooth", 20),
+        ("noisier", 50),
+        ("quieter", 60),
+        ("shared_trends", 30),
+        ("shared_trends_in_rows", 20),
+        ("own_trends", 60),
+        ("industries_6", 100),
+        ("villages", 150),
+        ("sampled_states", 40),
+        ("last_control", 40),
+        ("weighted", 50),
     ],
 )
 def test_a_hard_design_meets_its_targets(design, count):

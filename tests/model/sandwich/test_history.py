@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose
 import stratadid as sd
 from adjusted import rich_frame
 from stratadid.analysis.estimation import estimate
+from stratadid.model.noise.learning import learn_noise
+from stratadid.model.sandwich import whole_history
+from stratadid.model.sandwich.whole_history import share_that_holds
 from stratadid.model.specification import Specification
 from synthetic import PLAIN, make_panel
 
@@ -48,13 +51,50 @@ def test_a_trend_like_the_controls_own_is_taken_out():
     assert row["lower"] < 0 < row["upper"] < 1  # measured from the base period alone, it is 4
 
 
+def test_a_prediction_that_fails_for_the_donors_is_not_used():
+    """Growth is steady, but is drawn afresh at adoption. The kernels would carry it forward."""
+    rng = np.random.default_rng(3)
+    growth = rng.normal(size=(40, 2))[:, np.arange(30) // 20]
+    y = (growth + rng.normal(0, 0.3, growth.shape)).cumsum(axis=1)
+    y[:, 20:] -= np.outer(growth[:, 0], np.arange(1, 11)) / 2  # and some of it is undone
+    panel = replace(make_panel([[35], [5]], [20], 30, k=0), outcomes=y)
+    noise = learn_noise(panel)[0]
+    kernels_alone = noise._replace(prior_weight=1e9)
+    assert share_that_holds(kernels_alone, 19) == 0
+    steady = replace(
+        panel, outcomes=np.outer(growth[:, 0], np.arange(30)) + rng.normal(size=y.shape)
+    )
+    assert share_that_holds(learn_noise(steady)[0], 19) > 0.9
+
+
+def test_weights_from_few_donors_are_drawn_towards_the_default_where_they_cannot_gain():
+    """Under a random walk the last period is best, and any other weight is an error."""
+    shares = []
+    for seed in range(30):
+        y = np.random.default_rng(seed).normal(size=(16, PERIODS)).cumsum(axis=1)
+        weights = fitted(y, 1).posterior.history.weights[0, 0, START:]
+        shares.append(np.all(weights[:, START - 1] == 1))
+    assert np.mean(shares) > 0.2
+
+
 def test_a_past_unlike_any_controls_widens_the_interval_as_a_t_does():
-    y = np.random.default_rng(3).normal(size=(501, PERIODS))
-    y[-1, :START] = 0
+    """The cell has residuals, so its kappa is the same in both."""
+    y = np.random.default_rng(3).normal(size=(504, PERIODS))
+    y[-4:, :START] -= y[-4:, :START].mean(axis=0)
     odd = y.copy()
-    odd[-1, :4] += [6, -6, 6, -6]
-    quiet, wild = (fitted(x, 1).effects.att()["sd"] for x in (y, odd))
-    assert_allclose(wild / quiet, np.sqrt((6 + 4 * 36) / (6 + 4)), rtol=4 * np.sqrt(2 / 500))
+    odd[-4:, :4] += [3, -3, 3, -3]
+    quiet, wild = (fitted(x, 4) for x in (y, odd))
+    distance = 4 * 3**2 / quiet.effects.att(pre_periods=True)["sd"][:4].pow(2).mean() * 2
+    expected = np.sqrt((6 + distance) / (6 + 4))
+    assert_allclose(wild.effects.att()["sd"] / quiet.effects.att()["sd"], expected, rtol=0.25)
+
+
+def test_the_weights_own_error_is_added_as_a_regressions_is(monkeypatch):
+    y = np.random.default_rng(4).normal(size=(9, PERIODS))
+    with_error = fitted(y, 1).effects.att()["sd"]
+    monkeypatch.setattr(whole_history, "_error_of_weights", lambda *_: 0.0)
+    added = (with_error / fitted(y, 1).effects.att()["sd"]) ** 2 - 1
+    assert added.between(1 / 7, (2 + 2 * 4) / 7).all()  # 7 degrees of freedom, and 4 earlier gaps
 
 
 def test_the_means_need_no_seed_and_the_gaps_before_adoption_are_left_to_be_checked():

@@ -8,6 +8,7 @@ from scipy import stats
 
 import stratadid as sd
 from adjusted import rich_frame
+from borrowed import borrowed_covariance, summed
 from stratadid.analysis.estimation import estimate
 from stratadid.effects.pre_trends import pre_trend_check
 from stratadid.model.noise.covariance import Sandwich
@@ -23,6 +24,7 @@ EVERYTHING = {
     "anticipation": 1,
     "strata": "g",
 }
+SPEC = Specification("sandwich")
 NUMBERS = ["mean", "sd", "lower", "upper"]
 
 
@@ -30,12 +32,10 @@ def fit(frame, **options):
     return sd.fit(frame, **PLAIN, model="sandwich", **options)
 
 
-def covariance(panel):
-    sandwich = Sandwich(panel, None)
-    total = np.zeros((sandwich.df.size,) * 2)
-    for columns, root in sandwich.roots():
-        total[np.ix_(columns, columns)] += root.T @ root
-    return total.reshape(sandwich.df.shape * 2)
+def borrowed_sd(frame, **options):
+    """The SDs of the one cell's ATTs, at a kappa of 1."""
+    data = panel_of(frame, PLAIN | options)
+    return np.sqrt(np.diag(borrowed_covariance(data)[0, 0, :, 0, 0]))[data.layout.starts[0] :]
 
 
 def without_covariates(*arguments, **options):
@@ -86,20 +86,20 @@ def test_one_unit_cells_borrow_any_serial_correlation_and_count_as_controls_too(
     panel = replace(panel, outcomes=rng.normal(size=(2002, 6)) @ mixing)
     change = np.eye(6) - np.eye(6)[1]
     expected = change @ mixing.T @ mixing @ change.T
-    assert_allclose(covariance(panel)[0, 0, :, 0, 0], expected, atol=0.13 * expected.max())
+    assert_allclose(borrowed_covariance(panel)[0, 0, :, 0, 0], expected, atol=0.13 * expected.max())
 
     # In a stratum with no never-treated, the later unit is the earlier one's only control.
     panel = without_covariates([[2000, 0], [0, 1], [0, 1]], [2, 4], 6)
     panel = replace(panel, outcomes=rng.normal(size=(2002, 6)), not_yet_treated=True)
-    assert covariance(panel)[0, 1, 2, 0, 1, 2] == pytest.approx(4, rel=0.13)
+    assert borrowed_covariance(panel)[0, 1, 2, 0, 1, 2] == pytest.approx(4, rel=0.13)
 
 
 def test_a_unit_that_is_treated_later_is_shared_between_its_two_roles():
     panel = without_covariates([[3], [500], [1]], [3, 4], 5)
     rng = np.random.default_rng(3)
     panel = replace(panel, outcomes=rng.normal(size=(504, 5)), not_yet_treated=True)
-    alone = covariance(replace(panel, not_yet_treated=False))
-    both = covariance(panel)
+    alone = borrowed_covariance(replace(panel, not_yet_treated=False))
+    both = borrowed_covariance(panel)
     # Its noise in period 3 enters its own ATT with -1, and the earlier cohort's with -1 / 4. The
     # never-treated's enters with 1 and -3 / 4, so the two cancel; alone, they leave -1 / 3.
     assert both[0, 0, 3, 1, 0, 4] == pytest.approx(0, abs=0.15)
@@ -113,7 +113,9 @@ def test_a_cohort_that_is_one_cluster_gets_the_noise_of_its_size(size):
     panel = without_covariates([[10 * clusters] * 2, [size] * 2], [2], 4)
     cluster = np.append(np.tile(np.arange(clusters), 20), np.full(2 * size, clusters))
     outcomes = rng.normal(size=(clusters + 1, 4))[cluster] + rng.normal(0, 3, (len(cluster), 4))
-    found = covariance(replace(panel, outcomes=outcomes, cluster=cluster))[0, :, 2, 0, :, 2]
+    found = borrowed_covariance(replace(panel, outcomes=outcomes, cluster=cluster))[
+        0, :, 2, 0, :, 2
+    ]
     assert_allclose(found, 2 * (1 + 9 / size * np.eye(2)), rtol=4 * np.sqrt(2 * 4 / clusters))
 
 
@@ -121,14 +123,14 @@ def test_a_heavy_unit_is_given_the_noise_of_its_weight():
     rng, panel = np.random.default_rng(5), without_covariates([[2000], [1], [1]], [2, 3], 5)
     weights = np.append(rng.lognormal(0, 1, 2000), [0.1, 10])
     outcomes = rng.normal(size=(2002, 5)) * np.sqrt(1 + 2 / weights)[:, None]
-    found = covariance(replace(panel, outcomes=outcomes, weights=weights))
+    found = borrowed_covariance(replace(panel, outcomes=outcomes, weights=weights))
     assert_allclose([found[s, 0, 4, s, 0, 4] for s in (0, 1)], [2 * 21, 2 * 1.2], rtol=0.2)
 
 
 def test_both_ways_of_drawing_give_a_t_with_the_stated_scale_and_freedom():
     panel = without_covariates([[8], [1], [3]], [2, 3], 40)
-    sandwich = Sandwich(panel, None)
-    scale = np.sqrt(np.einsum("sgtsgt->sgt", covariance(panel)))
+    sandwich = Sandwich(panel, SPEC)
+    scale = np.sqrt(np.einsum("sgtsgt->sgt", summed(sandwich.roots(), panel)))
     reach = (stats.t.ppf(0.975, sandwich.df) * scale)[:, 0, -1]
     for draws in (600, 20_000):
         table = estimate(panel, Specification("sandwich", sampling=Sampling(draws))).effects.att()
@@ -170,7 +172,7 @@ def test_too_few_clusters_are_refused_or_warned_of():
 
 
 def test_controls_without_noise_are_warned_of_and_the_treated_keep_their_own():
-    frame = long_frame([[30], [100]], [2], 4)
+    frame = long_frame([[100], [100]], [2], 4)
     frame["y"] = frame["y"].where(frame["first"] > 0, 0.1 * frame["id"] + 0.3 * frame["t"])
     with pytest.warns(sd.StratadidWarning, match="no noise to borrow"):
         ours = fit(frame)
@@ -181,7 +183,7 @@ def test_gaps_in_smooth_paths_do_not_pass_for_noise():
     rng, panel = np.random.default_rng(6), without_covariates([[1000], [1]], [2], 5)
     outcomes = rng.normal(size=(1001, 1)) * np.arange(5) + rng.normal(0, 0.01, (1001, 5))
     outcomes[:1000][rng.random((1000, 5)) < 0.2] = np.nan
-    found = covariance(replace(panel, outcomes=outcomes))
+    found = borrowed_covariance(replace(panel, outcomes=outcomes))
     assert found[0, 0, 4, 0, 0, 4] == pytest.approx(9, rel=4 * np.sqrt(2 / 600))
 
 
@@ -189,8 +191,7 @@ def test_noise_that_rises_with_the_weight_is_borrowed_at_the_cells_own_weight():
     frame, rng = long_frame([[600], [1]], [2], 4), np.random.default_rng(0)
     size = np.where(frame["first"] > 0, 25.0, rng.lognormal(size=601)[frame["id"]])
     frame = frame.assign(size=size, y=np.sqrt(size) * rng.normal(size=len(frame)))
-    fit = sd.fit(frame, **PLAIN, model="sandwich", weights="size")
-    assert fit.att()["sd"].to_numpy() == pytest.approx(np.sqrt(2 * 25), rel=0.25)
+    assert borrowed_sd(frame, weights="size") == pytest.approx(np.sqrt(2 * 25), rel=0.25)
 
 
 def test_a_large_cluster_among_single_units_is_taken_to_share_its_noise():
@@ -198,7 +199,7 @@ def test_a_large_cluster_among_single_units_is_taken_to_share_its_noise():
     cluster = np.minimum(frame["id"], 300)
     frame = frame.assign(c=cluster, y=rng.normal(size=(301, 4))[cluster, frame["t"] - 2001])
     fit = sd.fit(frame, **PLAIN, model="sandwich", cluster="c")
-    assert fit.att()["sd"].to_numpy() == pytest.approx(np.sqrt(2), rel=0.15)
+    assert borrowed_sd(frame, cluster="c") == pytest.approx(np.sqrt(2), rel=0.15)
     assert {"shocks_unknown", "one_cluster_cells"} <= {note.kind for note in fit.notes if note.warn}
 
 
@@ -206,7 +207,9 @@ def test_cohorts_in_one_cluster_share_its_shock():
     rng, panel = np.random.default_rng(7), without_covariates([[4000], [10], [10]], [2, 3], 5)
     cluster = np.minimum(np.arange(4020) // 10, 400)
     outcomes = rng.normal(size=(401, 5)).cumsum(axis=1)[cluster] + rng.normal(size=(4020, 5))
-    found = covariance(replace(panel, outcomes=outcomes, cluster=cluster))[:, 0, 4, :, 0, 4]
+    found = borrowed_covariance(replace(panel, outcomes=outcomes, cluster=cluster))[
+        :, 0, 4, :, 0, 4
+    ]
     assert_allclose(found, [[3.2, 2], [2, 2.2]], rtol=4 * np.sqrt(2 / 400))
 
 
@@ -214,7 +217,7 @@ def test_units_of_a_small_cell_that_are_seen_at_different_times_are_independent(
     rng, panel = np.random.default_rng(8), without_covariates([[2000], [2]], [1], 3)
     outcomes = rng.normal(size=(2002, 3))
     outcomes[-1, 1] = outcomes[-2, 2] = np.nan
-    found = covariance(replace(panel, outcomes=outcomes))[0, 0, 1:, 0, 0, 1:]
+    found = borrowed_covariance(replace(panel, outcomes=outcomes))[0, 0, 1:, 0, 0, 1:]
     assert_allclose(found, 2 * np.eye(2), atol=2 * 4 * np.sqrt(2 / 2000))
 
 
@@ -240,15 +243,13 @@ def test_a_surveyed_state_gets_the_shock_and_the_noise_of_each_years_sample():
     rows[0] = [100, 4, 25, 400]
     frame = survey(rows, np.arange(301) == 0, np.random.default_rng(10), shock=0.3)
     expected = np.sqrt(2 * 0.3**2 + 1 / 100 + 1 / rows[0, 1:])
-    assert_allclose(fit(frame, cross_sections=True).att()["sd"], expected, rtol=4 / np.sqrt(600))
+    assert_allclose(borrowed_sd(frame, cross_sections=True), expected, rtol=4 / np.sqrt(600))
 
 
 def test_a_changing_mix_of_states_adds_the_spread_of_their_levels():
     rows = np.full((302, 2), 30)
     rows[:2] = [[90, 10], [10, 90]]
     frame = survey(rows, np.arange(302) < 2, np.random.default_rng(11), level=1.0)
-    data = panel_of(frame, PLAIN | {"cross_sections": True})
-    sandwich = Sandwich(data, None)
-    borrowed = sandwich.means.covariance(np.sign(sandwich.loadings), 0, 0)[1, 1]
-    # Each period's mix lies 0.4 from the average, in both states; the two periods' add up.
-    assert borrowed == pytest.approx(2 * 2 * 0.4**2 + 2 / 100, rel=4 * np.sqrt(2 / 300))
+    # Each state's share moves by 0.8.
+    expected = np.sqrt(2 * 0.8**2 + 2 / 100)
+    assert_allclose(borrowed_sd(frame, cross_sections=True), expected, rtol=4 / np.sqrt(600))

@@ -12,7 +12,7 @@ import numpy as np
 
 from stratadid.arrays import Floats, Ints
 from stratadid.model.noise.from_draws import fit_time, winsorised
-from stratadid.model.noise.paths import rebased
+from stratadid.model.noise.kernels import rebased
 
 MOST_FACTORS = 48
 DRAWS_PER_FACTOR = 10

@@ -40,7 +40,11 @@ class Shrunk:
         draws = flat.draws.copy()
         draws[:, *flat.design.entries()] = self.atts.reshape(-1, self.atts.shape[2])[: len(draws)]
         traits = flat.traits._replace(chains=True)
-        return replace(flat, draws=draws, centre=None, traits=traits, unshrunk=flat.draws)
+        df = flat.df
+        if df is not None:  # every shrunk ATT holds a little of every other
+            df = df.copy()
+            df[*flat.design.entries()] = df[*flat.design.entries()].min()
+        return replace(flat, draws=draws, centre=None, traits=traits, unshrunk=flat.draws, df=df)
 
 
 def shrink(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stratadid.arrays import Floats
+from stratadid.effects.estimands import single_atts
 from stratadid.effects.intervals import LEVEL, credible_intervals
 from stratadid.effects.results import PosteriorEffects
 
@@ -39,7 +40,8 @@ def variation(effects: PosteriorEffects, level: float = LEVEL) -> pd.DataFrame:
     }
     if round(np.trace(inverse @ regressors)) + 1 < len(weights):
         sds["the rest"] = np.linalg.norm(centred - coefficients @ regressors.T, axis=1)
-    intervals = credible_intervals(np.column_stack(list(sds.values())), level)
+    has_sd = bool(effects.has_sd(single_atts(design, False)).all())
+    intervals = credible_intervals(np.column_stack(list(sds.values())), level, has_sd=has_sd)
     return pd.DataFrame({"by": list(sds), **intervals._asdict()})
 
 

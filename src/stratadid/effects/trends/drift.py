@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.special import erfinv, ndtr
 
 from stratadid.arrays import Bools, Floats, Ints
+from stratadid.effects.intervals import LEAST_DF_FOR_SD
 from stratadid.effects.results import PosteriorEffects
 from stratadid.effects.trends import tempering
 from stratadid.effects.trends.gaps import (
@@ -27,8 +28,8 @@ from stratadid.effects.trends.gaps import (
 )
 from stratadid.errors import PanelError
 from stratadid.model.design import Design
-from stratadid.model.noise.from_draws import fit_separable
-from stratadid.model.noise.paths import KERNELS, kernels
+from stratadid.model.noise.from_draws import fit_separable, winsorised
+from stratadid.model.noise.kernels import KERNELS, kernels
 from stratadid.model.numerics import ratio
 from stratadid.model.specification import not_with_ratios
 from stratadid.notes import Note, Option
@@ -70,7 +71,19 @@ def with_drift(effects: PosteriorEffects, seed: Seed) -> Drifted:
     if centre is not None:
         centre = model.mean_effects(variances, centre)
     notes = (*_notes(effects.design), *_dip_notes(model.dip(variances)))
-    return Drifted(replace(effects, draws=draws, centre=centre), notes)
+    return Drifted(replace(effects, draws=draws, centre=centre, df=_tails(effects)), notes)
+
+
+def _tails(effects: PosteriorEffects) -> Floats:
+    """(S, G, T) the degrees of freedom of the tails, once the earlier gaps predict the later.
+
+    The later ones take on the tails of the earlier, and those of drift: its scale has a Cauchy
+    tail, and each earlier gap adds one degree of freedom.
+    """
+    earlier = pre_periods(effects.design)
+    df = np.full(earlier.shape, np.inf) if effects.df is None else effects.df
+    least = min(df[earlier].min(), 1 + np.count_nonzero(earlier))
+    return np.where(lags_of(effects.design) < 0, np.minimum(df, least), df)
 
 
 class DriftModel:
@@ -96,6 +109,8 @@ class DriftModel:
         exact = effects.centre
         self.observed = readings.mean(axis=0) if exact is None else self._read(exact[None])[0]
         variance = readings.var(axis=0)
+        if effects.df is not None and effects.df[pre_periods(design)].min() < LEAST_DF_FOR_SD:
+            variance = winsorised(readings - self.observed).var(axis=0)
         if not variance.any():
             raise PanelError(
                 "The gaps before adoption have no sampling noise, so drift has no scale to be "

@@ -1,8 +1,7 @@
-"""The covariance that the ATTs would have if every cell were as noisy as the donors.
+"""Step two: the covariance that ATTs borrow from the noise model. See docs/noise.md, section 3.
 
-An ATT is a weighted sum of cells' mean changes. The noise model gives each mean path a covariance
-from the cell's clusters, sizes and weights, and cells that share a cluster share its shock. A small
-cell with missing outcomes is first split into subcells, of the units seen in the same periods.
+An ATT is a weighted sum of the changes in `CellMeans`. Its *loadings* (subcells, S, T) weigh each
+subcell's change in the ATTs of its own stratum.
 """
 
 from collections.abc import Iterator
@@ -11,121 +10,135 @@ import numpy as np
 from scipy import sparse
 
 from stratadid.arrays import Floats, Ints
-from stratadid.model.blocks import blocks_of, weights_of
-from stratadid.model.noise.donors import CONSTANT, SHOCK, SOURCES, unit_exposure
-from stratadid.model.noise.learning import learn_noise
-from stratadid.model.numerics import cholesky, sum_by
-from stratadid.panel.container import CrossSections, Observations
+from stratadid.model.noise.kernels import rebased
+from stratadid.model.noise.means import CellMeans, Shock
+from stratadid.model.numerics import cholesky, ratio, sum_by
 
-SMALL_CELL = 50  # units; a larger one borrows too little for its gaps to matter
-MOST_SPLIT = 1000  # units in the cells that are split, the smallest first
+Root = tuple[Ints, Floats]  # columns of the flattened ATT array, and a matrix R
 
 
-class CellMeans:
-    """The mean paths of which every ATT is made, and their noise."""
+class Borrowed:
+    """The means' noise, if each treated cell (S, G) is ``kappa`` times as noisy as the controls."""
 
-    def __init__(self, data: Observations) -> None:
-        self.noise, between_strata = learn_noise(data)
-        self.bases = data.layout.bases
-        _, strata, periods = data.layout.shape
-        w = weights_of(data)
-        subcell = _subcell_of(data)
-        block = blocks_of(data)
-        count = subcell.max() + 1
-        cell = np.zeros(subcell.max() + 1, dtype=np.int64)
-        cell[subcell] = data.cell
-        self.cohort, self.stratum = np.divmod(cell, strata)
-        # A mean is taken over a slot: a subcell or, in cross-sections, its rows in one period.
-        self.width = periods if isinstance(data, CrossSections) else 1
-        self.slot = subcell * periods + data.period if isinstance(data, CrossSections) else subcell
-        self.share = w / np.bincount(self.slot, w)[self.slot]
-        slots = count * self.width
-        own = unit_exposure(w, np.array([noise.power for noise in self.noise])[data.stratum])
-        shares = np.array([noise.shares for noise in self.noise])
-        # Each unit's own variance, and that of the shock in each slot, on the scale of its stratum.
-        self.unit_variance = np.einsum("ij,ij->i", own, shares[data.stratum])
-        self.shock_variance = shares[self.stratum, SHOCK].repeat(self.width)
-        exposure = sum_by(self.slot, own * self.share[:, None] ** 2, slots)
-        exposure = exposure.reshape(count, self.width, -1).mT
-        self.overlap = np.zeros((count, count))
-        changing_mix = np.zeros((count, self.width))
-        if data.cluster is not None:
-            overall = sparse.csr_array((w / np.bincount(subcell, w)[subcell], (subcell, block)))
-            by_slot = sparse.csr_array((self.share, (self.slot, block)), (slots, overall.shape[1]))
-            apart = by_slot - overall[np.arange(slots) // self.width]
-            changing_mix = (apart * apart).sum(axis=1).reshape(count, -1) * (
-                exposure[:, CONSTANT] > 0
-            )
-            same = self.stratum[:, None] == self.stratum
-            self.overlap = (overall @ overall.T).toarray() * np.where(same, 1, between_strata)
-        self.own = np.empty((count, periods, periods - 1))  # roots of the units' own noise
-        for g, noise in enumerate(self.noise):
-            here = self.stratum == g
-            self.own[here] = noise.root(exposure[here], noise.level_variance * changing_mix[here])
-        self.shock = np.array(
-            [noise.root(np.eye(len(SOURCES))[:, [SHOCK]]) for noise in self.noise]
-        )
+    def __init__(self, means: CellMeans, kappa: Floats) -> None:
+        self._means = means
+        by_subcell = np.vstack([np.ones(kappa.shape[1]), kappa])[means.cohort, means.stratum]
+        self._own = means.own * np.sqrt(by_subcell)[:, None, None]
+        overlaps = [self._overlap(shock, by_subcell) for shock in means.shocks]
+        kind = _PanelShocks if means.width == 1 else _CrossSectionShocks
+        self._shocks = kind(means, overlaps) if overlaps else None
 
-    def roots(self, loadings: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Yield columns of the flattened ATT array and a matrix R. The covariance sums the R'R.
+    def _overlap(self, shock: Shock, kappa: Floats) -> sparse.csr_array:
+        """(slots, slots) the sum over groups of their shares in two slots, times their kappa.
 
-        ``loadings`` (subcells, S, T) weighs each subcell's change in the ATTs of its own stratum.
+        A group's shock is one and the same in all its cells, or it would not cancel between them.
+        So it takes the mean of their kappas, or 1 if it reaches the never-treated.
         """
-        shape = len(self.bases), len(self.noise), self.own.shape[1]
-        for subcell, root in enumerate(self.own):
+        shares = shock.shares
+        width = self._means.width
+        mean = ratio(kappa.repeat(width) @ shares, shares.sum(axis=0))
+        controls = 1.0 * (self._means.cohort == 0).repeat(width) @ shares
+        scaled = shares.copy()
+        scaled.data *= np.where(controls > 0, 1, mean)[shares.indices]
+        return sparse.csr_array(scaled @ shares.T)
+
+    def covariances(self, loadings: Floats) -> Floats:
+        """(S, G, T, T) the covariance of each cell's ATTs."""
+        means = self._means
+        found = np.zeros((*means.shape, means.shape[2]))
+        levels = self._own @ self._own.mT
+        entered = loadings.any(axis=2) & (levels.max(axis=(1, 2)) > 0)[:, None]
+        for s, base in enumerate(means.bases):
+            here = np.flatnonzero(entered[:, s])
+            weights = loadings[here, s]
+            each = rebased(levels[here], base) * weights[:, :, None] * weights[:, None, :]
+            np.add.at(found[s], means.stratum[here], each)
+        if self._shocks:
+            self._shocks.add_covariances(loadings, found)
+        return found
+
+    def roots(self, loadings: Floats) -> Iterator[Root]:
+        """Yield columns of the flattened ATT array and a matrix R. The covariance sums the R'R."""
+        means = self._means
+        for subcell, root in enumerate(self._own):
             s, t = np.nonzero(loadings[subcell])
-            changes = (root[t] - root[self.bases[s]]).T * loadings[subcell, s, t]
-            yield np.ravel_multi_index((s, self.stratum[subcell], t), shape), changes
-        for mix in cholesky(self.overlap).T if self.overlap.any() else ():
-            subcells = np.flatnonzero(mix)
-            mixed = loadings[subcells].reshape(len(subcells), -1) * mix[subcells, None]
-            total = sum_by(self.stratum[subcells], mixed, shape[1]).reshape(shape[1], shape[0], -1)
-            g, s, t = np.nonzero(total)
-            changes = (self.shock[g, t] - self.shock[g, self.bases[s]]).T * total[g, s, t]
-            yield np.ravel_multi_index((s, g, t), shape), changes
-
-    def covariance(self, loadings: Floats, s: int, g: int) -> Floats:
-        """(T, T) the covariance of one cell's ATTs."""
-        subcells = np.flatnonzero((self.stratum == g) & loadings[:, s].any(axis=1))
-        weights = loadings[subcells, s]
-        base = self.bases[s]
-        own = (self.own[subcells] - self.own[subcells, base, None]) * weights[..., None]
-        shock = self.shock[g] - self.shock[g, base]
-        shared = weights.T @ self.overlap[np.ix_(subcells, subcells)] @ weights
-        return np.tensordot(own, own, ((0, 2), (0, 2))) + shared * (shock @ shock.T)
-
-    def variances(self, loadings: Floats) -> Floats:
-        """(S + 1, S, G, T) what each cohort would add to each ATT's variance, on its own."""
-        own, shock = (_change_variances(root, self.bases) for root in (self.own, self.shock))
-        cohorts = len(self.bases)
-        strata = len(self.noise)
-        periods = self.own.shape[1]
-        cell = self.cohort * strata + self.stratum
-        flat = loadings.reshape(len(loadings), -1)
-        shared = sparse.csr_array(self.overlap * (cell[:, None] == cell)) @ flat
-        each = flat**2 * own.reshape(flat.shape)
-        each += flat * shared * shock[self.stratum].reshape(flat.shape)
-        total = sum_by(cell, each, (cohorts + 1) * strata)
-        return total.reshape(cohorts + 1, strata, cohorts, periods).transpose(0, 2, 1, 3)
+            changes = (root[t] - root[means.bases[s]]).T * loadings[subcell, s, t]
+            yield np.ravel_multi_index((s, means.stratum[subcell], t), means.shape), changes
+        if self._shocks:
+            yield from self._shocks.roots(loadings)
 
 
-def _change_variances(roots: Floats, bases: Ints) -> Floats:
-    """(paths, S, T) the variance of each path's change since each base period."""
-    levels = roots @ roots.mT
-    variances = np.einsum("ptt->pt", levels)
-    return np.maximum(variances[:, None] + variances[:, bases, None] - 2 * levels[:, bases], 0)
+class _PanelShocks:
+    """Two means' shocks have the covariance: their overlap x that of one shock."""
+
+    def __init__(self, means: CellMeans, overlaps: list[sparse.csr_array]) -> None:
+        self._means = means
+        self._shocks = list(zip(overlaps, means.shocks, strict=True))
+
+    def add_covariances(self, loadings: Floats, total: Floats) -> None:
+        means = self._means
+        for overlap, shock in self._shocks:
+            reached = overlap.diagonal() > 0
+            since_base = np.array([rebased(shock.root @ shock.root.T, b) for b in means.bases])
+            for g in np.unique(means.stratum[reached]):
+                here = means.stratum == g
+                weights = loadings * here[:, None, None]
+                shared = (overlap @ weights.reshape(len(here), -1)).reshape(weights.shape)
+                products = weights[here].transpose(1, 2, 0) @ shared[here].transpose(1, 0, 2)
+                total[:, g] += products * since_base
+
+    def roots(self, loadings: Floats) -> Iterator[Root]:
+        means = self._means
+        cohorts, strata, _ = means.shape
+        for overlap, shock in self._shocks:
+            reached = np.flatnonzero(overlap.diagonal())
+            for mix in cholesky(overlap[reached][:, reached].toarray()).T:
+                subcells = reached[mix != 0]
+                mixed = loadings[subcells].reshape(len(subcells), -1) * mix[mix != 0, None]
+                total = sum_by(means.stratum[subcells], mixed, strata).reshape(strata, cohorts, -1)
+                g, s, t = np.nonzero(total)
+                changes = (shock.root[t] - shock.root[means.bases[s]]).T * total[g, s, t]
+                yield np.ravel_multi_index((s, g, t), means.shape), changes
 
 
-def _subcell_of(data: Observations) -> Ints:
-    """(n,) each unit's subcell, numbered in an order that the strata's labels do not change."""
-    rank = np.argsort(data.stratum_order)[data.stratum] * len(data.sizes) + data.cohort
-    pattern = np.zeros_like(rank)
-    if data.outcomes.ndim > 1:
-        size = data.sizes.flat[data.cell]
-        small = np.flatnonzero(
-            (size <= SMALL_CELL) & (np.bincount(size).cumsum()[size] <= MOST_SPLIT)
-        )
-        seen = np.packbits(np.isfinite(data.outcomes[small]), axis=1)
-        pattern[small] = np.unique(seen, axis=0, return_inverse=True)[1].ravel()
-    codes = rank * (pattern.max() + 1) + pattern
-    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+class _CrossSectionShocks:
+    """The same for each pair of periods, in which a mean has different mixes of clusters."""
+
+    def __init__(self, means: CellMeans, overlaps: list[sparse.csr_array]) -> None:
+        self._means = means
+        self._slots = sparse.csr_array(overlaps[0].shape)  # their covariance
+        for overlap, shock in zip(overlaps, means.shocks, strict=True):
+            pairs = overlap.tocoo()
+            pairs.data = (
+                pairs.data * shock.covariance[pairs.row % means.width, pairs.col % means.width]
+            )
+            self._slots = self._slots + pairs.tocsr()
+
+    def _changes(self, loadings: Floats) -> sparse.csr_array:
+        """(slots, ATTs) each slot's weight in each ATT."""
+        means = self._means
+        subcell, s, t = np.nonzero(loadings)
+        slots = subcell * means.width + np.array([t, means.bases[s]])
+        atts = np.ravel_multi_index((s, means.stratum[subcell], t), means.shape)
+        weights = np.outer([1, -1], loadings[subcell, s, t])
+        shape = self._slots.shape[0], int(np.prod(means.shape))
+        return sparse.csr_array((weights.ravel(), (slots.ravel(), np.tile(atts, 2))), shape)
+
+    def add_covariances(self, loadings: Floats, total: Floats) -> None:
+        periods = self._means.width
+        changes = self._changes(loadings).T.tocsr()
+        for cell, covariance in enumerate(total.reshape(-1, periods, periods)):
+            weights = changes[cell * periods : (cell + 1) * periods].toarray()
+            covariance += weights @ (self._slots @ weights.T)
+
+    def roots(self, loadings: Floats) -> Iterator[Root]:
+        from scipy.sparse.csgraph import connected_components  # which is slow to import
+
+        changes = self._changes(loadings)
+        count, component = connected_components(self._slots, directed=False)
+        for k in range(count):
+            slots = np.flatnonzero(component == k)
+            weights = changes[slots]
+            atts = np.unique(weights.indices)
+            root = cholesky(self._slots[slots][:, slots].toarray())
+            yield atts, root.T @ weights[:, atts]

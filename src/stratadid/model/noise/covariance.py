@@ -1,100 +1,144 @@
-"""The posterior's covariance: borrowed noise, updated by each cell's own residuals.
+"""Step three: update the borrowed covariance by each cell's own data.
 
 A cell adds noise to its own ATTs, and to every ATT in which it is a control. The covariance of that
-noise has an inverse-Wishart prior, whose mean is kappa times the borrowed covariance and which
-counts for m blocks. With d degrees of freedom in the cell's residuals, the posterior mean is
+noise has an inverse-Wishart prior, whose mean is the borrowed covariance at the cell's kappa and
+which counts for m blocks. With d degrees of freedom in the cell's residuals, the posterior mean is
 
-    (d x own + m x kappa x borrowed) / (d + m).
+    (d x own + m x borrowed) / (d + m).
 
-docs/noise.md has the equations.
+See docs/noise.md, sections 4 and 5.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stratadid.arrays import Floats, Ints
+from stratadid.arrays import Floats
 from stratadid.model.callaway_santanna.estimates import Estimates
-from stratadid.model.noise.borrowed import CellMeans
+from stratadid.model.noise.borrowed import Borrowed, Root
+from stratadid.model.noise.learning import StratumNoise, learn_noise
+from stratadid.model.noise.means import CellMeans
+from stratadid.model.noise.noisiness import (
+    Linear,
+    Noisiness,
+    evidence_of_gaps,
+    evidence_of_residuals,
+    noisiness,
+)
 from stratadid.model.noise.tally import Tally
 from stratadid.model.numerics import ratio
+from stratadid.model.specification import Specification
 from stratadid.panel.container import CrossSections, Panel
 
 PRIOR_BLOCKS = 6.0  # m, where the donors are all equally noisy
-KAPPA_PRIOR_DF = 2.0  # the weight of the prior that a cell is as noisy as the others
-MOST_EXTRA_DF = 3.0  # the most degrees of freedom that other periods add to one period's
+MOST_EXTRA_DF = 3.0  # that the donors' other periods add to those of one change
 
 
 class Sandwich:
     """The estimates, the roots of their covariance, and each ATT's degrees of freedom.
 
-    Arrays with axes (S + 1, S, G, T) are by the cohort that adds the noise, and the ATT.
+    ``noise`` is each stratum's, if it has been learned already. The arrays are (S, G, T), and
+    those named "own" describe the treated cell's part in its ATTs.
     """
 
-    def __init__(self, data: Panel | CrossSections, method: str | None) -> None:
-        self.means = means = CellMeans(data)
+    def __init__(
+        self,
+        data: Panel | CrossSections,
+        spec: Specification,
+        noise: Sequence[StratumNoise] | None = None,
+    ) -> None:
+        self.noise = learn_noise(data) if noise is None else noise
+        means = CellMeans(data, self.noise)
         tally = Tally(data, means)
-        self.estimates = Estimates(data, method, tally.add)
-        s = np.arange(len(means.bases))
-        own_cell = s + 1, s
+        self.estimates = Estimates(data, spec.method, tally.add)
+        self.loadings = tally.loadings
+        self._lags = data.layout.bases[:, None, None] - np.arange(means.shape[2])
+        self._dispersion = np.array([each.dispersion for each in self.noise])
 
-        d = tally.blocks * tally.kept
-        share = d / (d + _prior_weight(means, tally.blocks))
-        borrowed = means.variances(tally.loadings)
-        own = ratio(tally.squares, tally.kept[own_cell])
-        kappa = np.ones((len(s) + 1, len(means.noise)))
-        kappa[1:] = _noisiness(ratio(own, borrowed[own_cell]), d[own_cell])
-        borrowed *= kappa[:, None, :, None]
+        # These two are (S + 1, S, G, T): by the cohort that adds the noise, and the ATT.
+        df = tally.blocks * tally.kept
+        share = df / (df + self._prior_weight(tally.blocks))
+        self._own_factors = np.sqrt(ratio(share, tally.kept))
+        self._borrowed_factors = np.sqrt(1 - share[means.cohort, :, means.stratum])
 
-        # The loadings of `CellMeans` that give kappa times the borrowed covariance; and its share.
-        self.loadings = tally.loadings * np.sqrt(kappa[means.cohort, means.stratum])[:, None, None]
-        self._borrowed_share = 1 - share[means.cohort, :, means.stratum]
-        self._factors = np.sqrt(ratio(share, tally.kept))
-        # The next four are (S, G, T), and describe the treated cell's part in its own ATTs.
-        self.own_df = d[own_cell]
+        cohorts = np.arange(means.shape[0])
+        own_cell = cohorts + 1, cohorts
+        self.own_df = df[own_cell]
         self.own_share = share[own_cell]
-        self.excess = own - borrowed[own_cell]
-        treated = borrowed[own_cell] + self.own_share * self.excess
-        self.variance = borrowed.sum(axis=0) - borrowed[own_cell] + treated  # the controls' roughly
-        self.df = _degrees_of_freedom(means, treated, self.variance, self.own_df)
+        own = ratio(tally.squares, tally.kept[own_cell])
+        in_own_atts = (means.cohort[:, None] == cohorts + 1)[..., None]
+        of_treated, of_gaps = _linear_in_kappa(means, self.loadings * in_own_atts, self.loadings)
+        self.kappa = noisiness(self._evidence(own, of_treated, of_gaps))
+        self.borrowed = Borrowed(means, self.kappa.scale)
 
-    def roots(self) -> Iterator[tuple[Ints, Floats]]:
+        borrowed = of_treated.variances(self.kappa.scale)
+        self.excess = own - borrowed
+        treated = borrowed + self.own_share * self.excess
+        of_controls = np.maximum(of_gaps.variances(self.kappa.scale) - borrowed, 0)
+        self.variance = treated + of_controls  # roughly: `roots` has it exactly
+        fixed = of_treated.variances(0 * self.kappa.scale)
+        self.df = self._degrees_of_freedom(treated, ratio(borrowed - fixed, borrowed), self.kappa)
+
+    def roots(self) -> Iterator[Root]:
         """Yield columns of the flattened ATT array and a matrix R. The covariance sums the R'R."""
-        for piece in self.estimates.pieces(self._factors):
+        for piece in self.estimates.pieces(self._own_factors):
             yield piece.columns, piece.values
-        yield from self.means.roots(self.loadings * np.sqrt(self._borrowed_share))
+        yield from self.borrowed.roots(self.loadings * self._borrowed_factors)
+
+    def scales(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the t scale and degrees of freedom of weighted sums (sums, ATTs), with no draws.
+
+        A sum takes its ATTs' mean 1 / df, which agrees with the draws to about their own error.
+        """
+        squares = (np.square(root @ weights[:, at].T).sum(axis=0) for at, root in self.roots())
+        reach = np.abs(weights) * np.sqrt(self.variance.ravel())
+        return np.sqrt(sum(squares)), ratio(reach.sum(axis=1), reach @ (1 / self.df.ravel()), 1.0)
+
+    def _prior_weight(self, blocks: Floats) -> Floats:
+        """Return m, which falls with the dispersion of the donors' variances."""
+        return np.maximum(1 / (1 / PRIOR_BLOCKS + ratio(self._dispersion[:, None], 2 * blocks)), 1)
+
+    def _evidence(self, own: Floats, of_treated: Linear, of_gaps: Linear) -> Floats:
+        """(S, G, grid) the log likelihood of kappa, from each cell's periods before its base.
+
+        A cell with no residuals there uses its later ones. Its gaps make up what its residuals
+        lack of one degree of freedom.
+        """
+        earlier = self.own_df * (self._lags > 0)
+        df = np.where(earlier.any(axis=2, keepdims=True), earlier, self.own_df)
+        evidence = evidence_of_residuals(own, df, of_treated)
+        lacking = 1 - df.max(axis=2)
+        usable = (self._lags > 0) & (of_gaps.variances(np.ones(lacking.shape)) > 0)
+        for s, g in np.argwhere(lacking > 1e-9):
+            t = np.flatnonzero(usable[s, g])
+            borrowed = Linear(*(part[s, g][np.ix_(t, t)] for part in of_gaps))
+            gaps = self.estimates.atts[s, g, t]
+            found = evidence_of_gaps(gaps, self._lags[s, 0, t], borrowed, self._dispersion[g])
+            evidence[s, g] += lacking[s, g] * found
+        return evidence
+
+    def _degrees_of_freedom(self, treated: Floats, scaled: Floats, kappa: Noisiness) -> Floats:
+        """Return Satterthwaite's, for what rests on the residuals, on kappa and on the donors.
+
+        Kappa multiplies the share ``scaled`` of what the treated borrow. Heavy tails make a sample
+        variance erratic in step with the error itself, so they cost no degrees of freedom.
+        """
+        periods = treated.shape[2]
+        donors = np.array([each.df for each in self.noise])[:, np.abs(self._lags[:, 0])]
+        donors = donors.transpose(1, 0, 2)
+        donors = np.maximum(donors + np.minimum(donors * (periods - 2) / 2, MOST_EXTRA_DF), 1)
+        on_residuals = treated * self.own_df / (self.own_df + PRIOR_BLOCKS)
+        on_kappa = (treated - on_residuals) * scaled
+        on_donors = self.variance - on_residuals
+        variation = ratio(on_residuals**2, self.own_df)
+        variation += on_kappa**2 / kappa.df[..., None]
+        variation += on_donors**2 / donors
+        return 1 / np.clip(ratio(variation, self.variance**2), 1e-6, 1)
 
 
-def _prior_weight(means: CellMeans, blocks: Floats) -> Floats:
-    """Return m, which falls with the dispersion of the donors' variances."""
-    dispersion = np.array([noise.dispersion for noise in means.noise])[:, None]
-    return np.maximum(1 / (1 / PRIOR_BLOCKS + ratio(dispersion, 2 * blocks)), 1)
-
-
-def _noisiness(ratios: Floats, df: Floats) -> Floats:
-    """(S, G) kappa: how many times as noisy as the donors each treated cell is.
-
-    A cell's ratios of own to borrowed variance, over all periods, are drawn towards those of the
-    treated cells together, and those towards 1. The cells are pooled in logs, and none counts for
-    more than borrowed noise does, so that one wild or large cell does not dominate.
-    """
-    periods = np.maximum((df > 0).sum(axis=2), 1)
-    weight = df.sum(axis=2) / periods
-    evidence = (df * ratios).sum(axis=2) / periods
-    alone = (KAPPA_PRIOR_DF + evidence) / (KAPPA_PRIOR_DF + weight)
-    vote = np.minimum(weight, PRIOR_BLOCKS)
-    together = np.exp((vote * np.log(alone)).sum() / (KAPPA_PRIOR_DF + vote.sum()))
-    return (KAPPA_PRIOR_DF * together + evidence) / (KAPPA_PRIOR_DF + weight)
-
-
-def _degrees_of_freedom(means: CellMeans, treated: Floats, total: Floats, d: Floats) -> Floats:
-    """(S, G, T) Satterthwaite's, for what rests on the treated's residuals and on the donors'.
-
-    Heavy tails make a sample variance erratic in step with the error itself, so they cost none.
-    """
-    df = np.array([noise.df for noise in means.noise])
-    df = np.minimum(df, df.T[means.bases, :, None])
-    donors = np.maximum(df + np.minimum(df * (df.shape[2] - 2) / 2, MOST_EXTRA_DF), 1)
-    from_treated = treated * d / (d + PRIOR_BLOCKS)
-    variation = ratio(from_treated**2, d) + (total - from_treated) ** 2 / donors
-    return 1 / np.clip(ratio(variation, total**2), 1e-6, 1)
+def _linear_in_kappa(means: CellMeans, *loadings: Floats) -> Iterator[Linear]:
+    """Yield each cell's borrowed covariance, if all treated cells had one kappa."""
+    at_zero, at_one = (Borrowed(means, np.full(means.shape[:2], kappa)) for kappa in (0.0, 1.0))
+    for each in loadings:
+        fixed = at_zero.covariances(each)
+        yield Linear(fixed, at_one.covariances(each) - fixed)

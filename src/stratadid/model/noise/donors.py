@@ -1,222 +1,245 @@
-"""The donors: untreated blocks whose residual paths show how noisy a block of any size is.
+"""The donors: untreated paths that show how noisy a block of any size is.
 
-A block is a cluster or, without clusters, a unit. Its mean path has three sources of noise: a shock
-to the cluster, and its units' own noise, of which one part is constant and one has a variance in
-proportion to a power of the unit's weight (after Ferman and Pinto, 2019).
+Three kinds of path are compared, each with others of its own cell, so that no cohort's trend
+passes for noise: units within a part, parts within a cell, and the differences between two parts
+of a cluster. See docs/noise.md, section 2.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.model.blocks import blocks_of, regressors, weights_of
-from stratadid.model.noise.paths import KERNELS, Paths, Squares
+from stratadid.model.noise.parts import (
+    MOST_ROWS,
+    PLENTY_OF_CONTROLS,
+    Observed,
+    Parts,
+    at_most,
+    less_mean,
+    parts_of_rows,
+    parts_of_units,
+)
+from stratadid.model.noise.sizes import Paths
+from stratadid.model.noise.sources import CLUSTER, SOURCES, STRATUM, source_rows
 from stratadid.model.numerics import ratio, sum_by
-from stratadid.panel.container import CrossSections, Observations
+from stratadid.panel.container import CrossSections, Observations, Panel
 
-SHOCK, CONSTANT, BY_WEIGHT = SOURCES = range(3)
-MOST_BLOCKS, MOST_ROWS = 2000, 50_000  # more would change a standard deviation by about 2%
-ENOUGH_DONORS = 30  # never-treated blocks, with which not-yet-treated controls are not needed
-LEAST_DONORS = 3
-MOST_STEPS = 300
-CRITICAL_Z = 2.33  # standard errors: a one-sided test at 1%
-ROUNDING = 1e-10  # residuals this small, beside the outcomes' changes, are zero
+MOST_BLOCKS = 2000  # more would change a standard deviation by about 2%
+ENOUGH_DF = 30  # within cells, without which later cohorts that are controls are compared too
+PAIR_DF = 5  # the same for the differences within clusters, under any controls
+LEAST_BLOCKS = 3
+LEAST_DF = LEAST_BLOCKS - 1  # within cells, without which all donors are compared with each other
 
 
 class Donors(NamedTuple):
-    """What one stratum's donors show."""
+    """What one stratum's untreated outcomes show."""
 
-    blocks: Ints
-    paths: Paths  # of each block's mean
-    within: Paths | Squares  # of units, or of rows, less their block's mean
-    allowed: Bools  # (sources, kernels) those that can move these data
-    power: float  # of the weight
-    df: Floats  # (T,) the degrees of freedom in each period
-    level_variance: float = 0.0  # between clusters, in cross-sections
-
-
-def unit_exposure(w: Floats, power: Floats | float) -> Floats:
-    """(n, sources) each unit's exposure. That to the shock is counted by cluster, and not here."""
-    return np.column_stack([np.zeros_like(w), np.ones_like(w), w**power])
+    parts: Parts
+    block: Ints  # (parts,)
+    cell: Ints  # (parts,)
+    paths: Paths  # the parts, each less the mean of those that it is compared with
+    weighted: bool  # whether the units' weights differ
 
 
 def donors_by_stratum(data: Observations) -> list[Donors]:
-    """Take each stratum's own never-treated where they are enough, else others before adoption."""
+    """Take each stratum's untreated outcomes or, if it has too few blocks, those of all strata."""
     block = blocks_of(data)
     w = weights_of(data)
     x = regressors(data)
-    found = []
-    times = np.arange(len(data.layout.periods))
-    last = np.append(len(times), data.layout.bases)[data.cohort]  # before any response
+    _, strata, periods = data.layout.shape
+    last = np.append(periods, data.layout.bases)[data.cohort]  # before any response
     if isinstance(data, CrossSections):
         untreated = data.period <= last
     else:
-        untreated = (np.isfinite(data.outcomes) & (times <= last[:, None])).sum(axis=1) > 1
-    for g in range(len(data.layout.strata)):
-        i = _choose(data, block, data.stratum == g, untreated)
+        usable = np.isfinite(data.outcomes) & (np.arange(periods) <= last[:, None])
+        untreated = np.count_nonzero(usable, axis=1) > 1
+    mixed = in_several_cohorts(data)
+    cell = data.cell
+    cells = data.sizes.size
+    found = []
+    for g in range(strata):
+        i = _choose(data, block, data.stratum == g, untreated, mixed)
+        codes = block[i] * cells + cell[i]
+        if isinstance(data, CrossSections) and data.cluster is None:  # a part is a whole cell
+            enough = _spare(cell[i] * periods + data.period[i]) >= LEAST_DF
+            codes = cell[i] if enough else np.zeros_like(i)
+        codes, part = np.unique(codes, return_inverse=True)
+        observed = Observed(data.outcomes[i], x[:, i], w[i], part, data.cohort[i] > 0)
+        sources = source_rows(np.array(g))
         if isinstance(data, CrossSections):
-            cluster = block[i] * (data.cluster is not None)
-            donors = _of_rows(data.outcomes[i], x[:, i], w[i], cluster, data.period[i], len(times))
+            parts = parts_of_rows(observed, data.period[i], periods, sources)
         else:
-            y = np.where(times <= last[i, None], data.outcomes[i], np.nan)
-            donors = _of_units(y, x[:, i], w[i], block[i])
-        donors.allowed[SHOCK] &= data.cluster is not None
-        # Clusters of one unit cannot tell a shock from a unit's noise. A shock never averages out.
-        donors.allowed[CONSTANT] &= data.cluster is None or len(donors.within.values) > 0
-        donors.allowed[BY_WEIGHT] &= np.ptp(w[i]) > 1e-9 * w[i].max()
-        found.append(donors)
+            y = np.where(usable[i], observed.y, np.nan)
+            parts = parts_of_units(observed._replace(y=y, changing=_changing(data, i)), sources)
+        its_block, its_cell = np.divmod(codes, cells)
+        paths = _between_parts(data, parts, its_cell, sources)
+        found.append(Donors(parts, its_block, its_cell, paths, np.ptp(w[i]) > 1e-9 * w[i].max()))
     return found
 
 
-def _choose(data: Observations, block: Ints, stratum: Bools, untreated: Bools) -> Ints:
-    choices = [
-        (
-            stratum & untreated & (data.cohort == 0),
-            ENOUGH_DONORS if data.not_yet_treated else LEAST_DONORS,
-        ),
-        (stratum & untreated, LEAST_DONORS),
-        (untreated, LEAST_DONORS),
-    ]
+def differences(data: Observations, donors: list[Donors]) -> tuple[Paths, Paths]:
+    """Return the differences within clusters: between cohorts of a stratum, and between strata."""
+    cohorts, strata, _ = data.layout.shape
+    own = [each.cell % strata == g for g, each in enumerate(donors)]  # and not another stratum's
+
+    def joined(arrays: list[Any]) -> Any:
+        return np.concatenate([x[rows] for x, rows in zip(arrays, own, strict=True)])
+
+    block = joined([each.block for each in donors])
+    cell = joined([each.cell for each in donors])
+    values = joined([each.parts.values for each in donors])
+    exposure = joined([each.parts.exposure for each in donors])
+    weight = joined([each.parts.weight for each in donors])
+    of_rows = None
+    if isinstance(data, CrossSections):
+        of_rows = joined([each.parts.row_exposure for each in donors])
+    cohort, stratum = np.divmod(cell, strata)
+
+    def less(a: Ints, b: Ints, shared: list[int]) -> Paths:
+        left = exposure * ~np.isin(SOURCES, shared)
+        pairs = Paths(
+            values=values[a] - values[b],
+            sources=np.hstack([source_rows(stratum[a]), source_rows(stratum[b])]),
+            exposure=np.hstack([left[a], left[b]]),
+            df=np.ones(len(a)),
+            treated=(cohort[a] > 0) & (stratum[a] != stratum[b]),
+            row_exposure=None if of_rows is None else np.hstack([of_rows[a], of_rows[b]]),
+        )
+        if not len(a):
+            return pairs
+        kind = (stratum[a] * strata + stratum[b]) * 2 + (cohort[a] > 0)
+        group = _comparison_groups(cell[a] * data.sizes.size + cell[b], kind, PAIR_DF)
+        return _less_group_means(pairs, group, 1 / (1 / weight[a] + 1 / weight[b]))
+
+    # Neighbours are paired, with the parts that stay untreated longest first.
+    order = np.lexsort([-cohort % (cohorts + 1), np.argsort(data.stratum_order)[stratum], block])
+    follows = (np.diff(block[order]) == 0) & (np.diff(stratum[order]) == 0)
+    of_cohorts = less(order[:-1][follows], order[1:][follows], [CLUSTER, STRATUM])
+    leaders = order[np.append(True, ~follows)]
+    follows = np.diff(block[leaders]) == 0
+    return of_cohorts, less(leaders[:-1][follows], leaders[1:][follows], [CLUSTER])
+
+
+def _changing(data: Observations, units: Ints) -> Floats | None:
+    if isinstance(data, Panel) and data.changes and data.covariates_by_period is not None:
+        return data.covariates_by_period[units, :, -data.changes :]
+    return None
+
+
+def in_several_cohorts(data: Observations) -> Bools:
+    """(n,) whether a unit's block holds several cohorts."""
+    if data.cluster is None:
+        return np.zeros(len(data.cohort), dtype=bool)
+    block = data.cluster
+    some_cohort = np.zeros(block.max() + 1, dtype=np.int64)
+    some_cohort[block] = data.cohort
+    return (np.bincount(block, data.cohort != some_cohort[block]) > 0)[block]
+
+
+def _choose(
+    data: Observations, block: Ints, stratum: Bools, untreated: Bools, mixed: Bools
+) -> Ints:
+    never = data.cohort == 0
+    members = stratum & untreated
+    if np.count_nonzero(np.bincount(block[members & never])) >= PLENTY_OF_CONTROLS:
+        members &= never | mixed
     most = MOST_ROWS if isinstance(data, CrossSections) and data.cluster is None else MOST_BLOCKS
-    for members, least in choices:
-        blocks = np.flatnonzero(np.bincount(block[members]))
-        if len(blocks) >= least:
+    for candidates in (members, untreated):
+        blocks = np.flatnonzero(np.bincount(block[candidates]))
+        if len(blocks) >= LEAST_BLOCKS:
             kept = np.zeros(block.max() + 1, dtype=bool)
-            kept[_at_most(most, blocks)] = True
-            return np.flatnonzero(members & kept[block])
+            kept[at_most(most, blocks)] = True
+            return np.flatnonzero(candidates & kept[block])
     what = "units" if data.cluster is None else "clusters"
     raise PanelError(
-        f"The sandwich posterior learns the noise from untreated {what}, and needs {LEAST_DONORS} "
+        f"The sandwich posterior learns the noise from untreated {what}, and needs {LEAST_BLOCKS} "
         "that have two periods without treatment."
         + (" Use a finer cluster=, or leave it out." if data.cluster is not None else "")
     )
 
 
-def _of_units(y: Floats, x: Floats, w: Floats, block: Ints) -> Donors:
-    """Describe the donors of a panel, from their outcomes (n, T) with NaN where not to be used."""
-    blocks, member = np.unique(block, return_inverse=True)
-    total = np.bincount(member, w)
-    count = len(blocks)
-    share = (w / total[member])[:, None]
-    present = sum_by(member, np.isfinite(y) * share, count)  # the share of each block that is seen
-    basis = _orthonormal(x if len(y) > 2 * len(x) else x[:1], w)
-    seen = (present > 0).sum(axis=0)
-    df = np.maximum(seen - 1 - (basis.shape[1] - 1) * count / len(y), 0)
-    residuals = _residuals(y, basis, w)
-    medians = np.ma.median(np.ma.masked_invalid(residuals), axis=0).filled(0)
-    power = _power(np.nanvar(residuals - medians, axis=1), w)  # heavy units' noise is in the mean
-    means = _mean_paths(residuals, member, w)
-    own = unit_exposure(w, power)
-    some = _at_most(MOST_BLOCKS, np.flatnonzero(np.bincount(member)[member] > 1))
-    within = Paths((residuals - means[member])[some], _less_mean(own, member, w)[some, :, None])
-    exposure = sum_by(member, own * share**2, count)
-    exposure /= (present.sum(axis=1) / (present > 0).sum(axis=1))[:, None]
-    exposure[:, SHOCK] = 1
-    # The exposures allow for the mean of all donors. Slopes and missing donors take out more.
-    means *= np.sqrt(ratio(seen * (1 - 1 / count), df, np.nan))
-    paths = Paths(means, _less_mean(exposure, 0 * blocks, total)[..., None])
-    allowed = np.ones((len(SOURCES), len(KERNELS)), dtype=bool)
-    return Donors(blocks, paths, within, allowed, power, df)
+def _between_parts(data: Observations, parts: Parts, cell: Ints, sources: Ints) -> Paths:
+    paths = Paths(
+        values=parts.values,
+        sources=np.tile(sources, (len(cell), 1)),
+        exposure=parts.exposure,
+        df=np.ones(len(cell)),
+        treated=cell >= len(data.layout.strata),
+        row_exposure=parts.row_exposure,
+    )
+    if isinstance(data, CrossSections) and data.cluster is None:  # each part is a whole cell
+        return paths._replace(values=np.full(paths.values.shape, np.nan))
+    enough = ENOUGH_DF if data.not_yet_treated else LEAST_DF
+    group = _comparison_groups(cell, 0 * cell, enough)
+    if _spare(group) < LEAST_DF:
+        group = 0 * cell
+    paths = _less_group_means(paths, group, parts.weight)
+    df = paths.df.sum()
+    left = max(df - parts.leverage, 0.5) / df  # by the covariates' slopes
+    return paths._replace(values=paths.values / np.sqrt(left), df=paths.df * left)
 
 
-def _of_rows(y: Floats, x: Floats, w: Floats, cluster: Ints, period: Ints, periods: int) -> Donors:
-    """Describe the donors of cross-sections. A row's own noise is white, as it is seen once."""
-    blocks, member = np.unique(cluster, return_inverse=True)
-    group = member * periods + period
-    shape = (len(blocks), periods)
-    residuals = y.copy()
-    for t in np.flatnonzero(np.bincount(period)):
-        rows = np.flatnonzero(period == t)
-        design = (x if len(rows) > 10 * len(x) else x[:1])[:, rows]
-        weighted = design * w[rows]
-        residuals[rows] -= np.linalg.lstsq(weighted @ design.T, weighted @ y[rows])[0] @ design
-    residuals *= np.abs(residuals).max() > ROUNDING * np.abs(y).max()
-    size, total, sums = (np.bincount(group, v, np.prod(shape)) for v in (None, w, w * residuals))
-    means = ratio(sums, total, np.nan)
-    power = _power(residuals**2, w)
-    own = unit_exposure(w, power)
-    some = _at_most(MOST_ROWS, np.flatnonzero(size[group] > 1))
-    within = Squares((residuals - means[group])[some] ** 2, _less_mean(own, group, w)[some])
-    exposure = sum_by(group, own * (w / total[group])[:, None] ** 2, len(total))
-    exposure = _less_mean(exposure, np.arange(len(total)) % periods, total).reshape(*shape, -1).mT
-    exposure[:, SHOCK] = _less_mean(np.ones((len(blocks), 1)), 0 * blocks, np.bincount(member, w))
-    allowed = np.zeros((len(SOURCES), len(KERNELS)), dtype=bool)
-    allowed[SHOCK] = allowed[:, KERNELS.index("white noise")] = True
-    if len(blocks) == 1:  # no clusters, so no paths
-        paths = Paths(np.full(shape, np.nan), exposure)
-        return Donors(blocks, paths, within, allowed, power, np.maximum(size - 1.0, 0))
-    seen = (size.reshape(shape) > 0).sum(axis=0)
-    paths = Paths(np.where(seen > 1, means.reshape(shape), np.nan), exposure)
-    levels = np.bincount(member, w * residuals) / np.bincount(member, w)
-    return Donors(blocks, paths, within, allowed, power, np.maximum(seen - 1.0, 0), levels.var())
+def _spare(group: Ints) -> int:
+    """Return the degrees of freedom that are left once each group has its mean."""
+    return len(group) - np.count_nonzero(np.bincount(group))
 
 
-def _at_most(most: int, items: Ints) -> Ints:
-    return items[:: max(1, -(-len(items) // most))]
+def _comparison_groups(cell: Ints, kind: Ints, enough: int) -> Ints:
+    """Number the groups within which paths are compared.
+
+    They are the cells. If those give too few degrees of freedom, the paths that are alone in their
+    cells are compared with the others of their ``kind``.
+    """
+    _, group, size = np.unique(cell, return_inverse=True, return_counts=True)
+    if _spare(group) >= enough:
+        return group
+    return np.unique(np.where(size[group] > 1, group, len(size) + kind), return_inverse=True)[1]
 
 
-def _power(variances: Floats, w: Floats) -> float:
-    """Return -1, as for a rate, unless noise clearly rises with weight: 1 for a count, up to 2."""
-    x = np.log(w[variances > 0])
-    y = np.log(variances[variances > 0])
-    if len(x) < 3 or not (np.ptp(x) > 1e-9 and np.ptp(y)):
-        return -1.0
-    if np.corrcoef(x, y)[0, 1] * np.sqrt(len(x)) < CRITICAL_Z:
-        return -1.0
-    # The heavier units show the power best, as the constant part is least of their noise.
-    return float(np.clip(np.polyfit(x, y, 1, w=np.searchsorted(np.sort(x), x, "right"))[0], 1, 2))
+def _less_group_means(paths: Paths, group: Ints, weight: Floats) -> Paths:
+    """Take from each path the weighted mean of its group, and adjust its exposures."""
+    count = group.max() + 1
+    seen = np.isfinite(paths.values)
+    free_level = paths.row_exposure is None
+    # A mean of levels would jump whenever a path is missing, so a panel's changes are averaged.
+    values = np.diff(_interpolated(paths.values)) if free_level else paths.values
+    present = np.isfinite(values)
+    values = np.where(present, values, 0)
+    weights = present * weight[:, None]
+    means = ratio(sum_by(group, weights * values, count), sum_by(group, weights, count))
+    members = sum_by(group, present * 1.0, count)[group]
+    compared = present & (members > 1)
+
+    # The exposures allow for the mean of the whole group. That of fewer members takes out more.
+    df = 1 - 1 / np.bincount(group)[group]
+    factor = np.sqrt(ratio(df[:, None] * members, members - 1))
+    values = (values - means[group]) * factor * compared
+    of_rows = paths.row_exposure
+    if of_rows is None:
+        edge = np.zeros((len(values), 1), dtype=bool)
+        values = np.hstack([edge, values.cumsum(axis=1)])
+        compared = np.hstack([edge, compared]) | np.hstack([compared, edge])
+    else:
+        flat = less_mean(of_rows.reshape(len(group), -1), group, weight)
+        of_rows = flat.reshape(of_rows.shape)
+    return paths._replace(
+        values=np.where(seen & compared, values, np.nan),
+        exposure=less_mean(paths.exposure, group, weight),
+        df=df,
+        row_exposure=of_rows,
+    )
 
 
-def _less_mean(exposure: Floats, group: Ints, w: Floats | Ints) -> Floats:
-    """Return the exposures (n, sources) of each member less its group's weighted mean."""
-    share = ratio(w, np.bincount(group, w)[group])[:, None]
-    of_mean = sum_by(group, exposure * share**2, group.max() + 1)[group]
-    return np.maximum(exposure * (1 - 2 * share) + of_mean, 0)
-
-
-def _orthonormal(x: Floats, w: Floats) -> Floats:
-    """(n, rank) a basis for the regressors, each times the root of the weight."""
-    left, values, _ = np.linalg.svd((x * np.sqrt(w)).T, full_matrices=False)
-    return left[:, values > 1e-6 * values[0]]
-
-
-def _residuals(y: Floats, basis: Floats, w: Floats) -> Floats:
-    """Take out, by weighted least squares, a level for each unit and slopes in each period."""
-    seen = np.isfinite(y)
-    root = np.sqrt(w)[:, None]
-
-    def centred(paths: Floats) -> Floats:
-        paths = np.where(seen, paths, 0)
-        return (paths - paths.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)) * seen
-
-    # Conjugate gradients. Without missing outcomes, the first step is the solution.
-    residuals = centred(y * root)
-    unit = np.abs(residuals).max()
-    direction = np.zeros(y.shape[1])
-    last = np.inf
-    for _ in range(MOST_STEPS):
-        gradient = basis.T @ residuals
-        if (size := np.square(gradient).sum()) <= (1e-13 * unit) ** 2 * y.size:
-            break
-        direction = gradient + size / last * direction
-        last = size
-        move = centred(basis @ direction)
-        residuals -= move * (size / np.square(move).sum())
-    residuals *= np.abs(residuals).max() > ROUNDING * unit
-    return np.where(seen, residuals / root, np.nan)
-
-
-def _mean_paths(paths: Floats, member: Ints, w: Floats) -> Floats:
-    """Return each block's mean path. A unit's level is set against its block where it is seen."""
-    seen = np.isfinite(paths)
-    count = member.max() + 1
-    values = np.nan_to_num(paths)
-    weights = seen * w[:, None]
-    total = sum_by(member, weights, count)
-    level = np.zeros((len(w), 1))
-    for _ in range(1 if seen.all() or count == len(w) else 20):
-        means = ratio(sum_by(member, weights * (values - level), count), total)
-        level = ((values - means[member]) * seen).sum(axis=1, keepdims=True) / seen.sum(1)[:, None]
-    return np.where(total > 0, means, np.nan)
+def _interpolated(values: Floats) -> Floats:
+    """Fill each path's gaps with straight lines. It stays NaN before it starts and once it ends."""
+    seen = np.isfinite(values)
+    if seen.all():
+        return values
+    t = np.arange(values.shape[1])
+    before = np.maximum.accumulate(np.where(seen, t, 0), axis=1)
+    after = np.minimum.accumulate(np.where(seen, t, t[-1])[:, ::-1], axis=1)[:, ::-1]
+    start, end = (np.take_along_axis(values, at, axis=1) for at in (before, after))
+    return start + (end - start) * ratio(t - before, after - before)

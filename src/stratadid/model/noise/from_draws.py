@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Bools, Floats
-from stratadid.model.noise import paths
+from stratadid.model.noise.kernels import LEVEL, kernels, path_root, precisions, whiteners
+from stratadid.model.noise.sizes import Groups, improve
 from stratadid.model.numerics import cholesky, ratio
 
 LONGEST = 2  # of the cells' patterns of periods, to which the kernels are fitted
@@ -26,14 +27,14 @@ class SeparableCovariance(NamedTuple):
     scale: Floats  # (cells,)
     time: Floats  # (T, T) right for changes between periods
 
-    def distances(self, gaps: Floats, known: Bools) -> Floats:
-        """(n,) the squared Mahalanobis distances of gaps (n, S, G, T), at the known entries."""
+    def whitened(self, gaps: Floats, known: Bools) -> Floats:
+        """(values, n) independent standard values from gaps (n, S, G, T), at the known entries."""
         innovations, present = _innovations(gaps, known, self.scale, self.time)
-        total = np.zeros(len(gaps))
-        for values, cells in zip(innovations, present, strict=True):
-            whiten = np.linalg.inv(np.linalg.cholesky(self.cells[cells][:, cells]))
-            total += np.square(whiten @ values[cells]).sum(axis=0)
-        return total
+        parts = [
+            np.linalg.inv(np.linalg.cholesky(self.cells[cells][:, cells])) @ values[cells]
+            for values, cells in zip(innovations, present, strict=True)
+        ]
+        return np.vstack(parts)
 
 
 def fit_separable(
@@ -66,28 +67,25 @@ def fit_time(covariances: Floats, known: Bools, kept: float = 0.0) -> tuple[Floa
     patterns, pattern = np.unique(known[used], axis=0, return_inverse=True)
     longest = np.argsort(-patterns.sum(axis=1), kind="stable")[:LONGEST]
     members = pattern.ravel() == longest[:, None]
-    sizes = 1 / (paths.kernels(periods).trace(axis1=1, axis2=2)[None])
-    variance = 0.0 * steps
+    variance = np.zeros(len(steps))
     if not len(used):
         return variance, np.eye(periods)
+    sizes = 1 / kernels(periods).trace(axis1=1, axis2=2)[None]
+    sizes[:, LEVEL] = 0
+    groups = Groups(patterns[longest], np.ones((len(longest), 1)), None, members.sum(axis=1))
     for _ in range(2):
-        inverses = paths.precision(
-            np.tensordot(sizes, paths.kernels(periods), 1), patterns[longest]
-        )
+        inverses = precisions(groups.covariances(sizes), groups.seen)
         each = np.einsum("ctu,ptu->pc", covariances[used], inverses)
         products = np.tensordot(ratio(members * steps[used], each), covariances[used], 1)
-        exposure = np.ones((len(longest), 1, 1))
-        sizes = paths.improve(
-            sizes, paths.Moments(patterns[longest], exposure, members.sum(axis=1), products)
-        )
-    working = np.tensordot(sizes[0], paths.kernels(periods), 1)
-    whiten = np.array([paths.whitener(working, seen) for seen in patterns])[pattern.ravel()]
+        sizes = improve(sizes, groups, products)
+    working = np.tensordot(sizes[0], kernels(periods), 1)
+    whiten = _whiteners(working, patterns)[pattern.ravel()]
     whitened = whiten @ covariances[used] @ whiten.mT
     variance[used] = np.einsum("ctt->c", whitened) / steps[used]
     root = np.sqrt(1 + whiten.any(axis=2).sum(axis=0))  # the kernels count as one more cell
     omega = np.eye(periods - 1) + np.tensordot(1 / variance[used], whitened, 1)
     omega *= (kept + (1 - kept) * np.eye(periods - 1)) / np.outer(root, root)
-    path = paths.path_root(working, cholesky(omega))
+    path = path_root(working, cholesky(omega))
     return np.sqrt(variance), path @ path.T
 
 
@@ -113,8 +111,12 @@ def _innovations(gaps: Floats, known: Bools, scale: Floats, time: Floats) -> tup
     known = known.reshape(-1, periods)
     found = np.zeros((periods - 1, len(known), len(gaps)))
     present = np.zeros(found.shape[:2], dtype=bool)
-    for c in np.flatnonzero(scale):
-        whiten = paths.whitener(time, known[c])
+    cells = np.flatnonzero(scale)
+    for c, whiten in zip(cells, _whiteners(time, known[cells]), strict=True):
         present[:, c] = whiten.any(axis=1)
         np.matmul(whiten / scale[c], gaps[:, c].T, out=found[:, c])
     return found, present
+
+
+def _whiteners(covariance: Floats, seen: Bools) -> Floats:
+    return whiteners(np.broadcast_to(covariance, (len(seen), *covariance.shape)), seen)

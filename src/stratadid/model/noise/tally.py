@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.blocks import blocks_of, weights_of
 from stratadid.model.callaway_santanna.estimates import Weights
-from stratadid.model.noise.borrowed import CellMeans
+from stratadid.model.noise.means import CellMeans
 from stratadid.model.numerics import ratio, sum_by
 from stratadid.panel.container import Observations
 
@@ -70,32 +70,47 @@ class Tally:
     def _add_residuals(self, side: Weights, parts: Parts) -> None:
         """Count each cohort's blocks, and find what fitting a mean and slopes takes from them."""
         s, g, periods = side.at
-        means = self._means
         cohorts = len(self.blocks)
-        cohort = means.cohort[parts.slot // means.width]
-        variance = parts.variance
-        by_cohort = variance
-        weight = np.abs(parts.weight)
+        subcell, period = np.divmod(parts.slot, self._means.width)
+        cohort = self._means.cohort[subcell]
+        by_cohort = parts.variance
         w = self._w[side.units]
         columns = side.slopes if side.influence is None else side.influence
+        block: Ints | slice = slice(None)  # of each part, as an index
         if self._clustered:
             codes, member = np.unique(parts.block * cohorts + cohort, return_inverse=True)
-            by_cohort = sum_by(member, variance, len(codes))
+            by_cohort = sum_by(member, parts.variance[:, None], len(codes))[:, 0]
             cohort = codes % cohorts
-            count = parts.block.max() + 1
-            variance, weight = sum_by(parts.block, np.column_stack([variance, weight]), count).T
-            sums = sum_by(self._block[side.units], np.column_stack([w, columns]), count)
+            block = parts.block
+            sums = sum_by(self._block[side.units], np.column_stack([w, columns]), block.max() + 1)
             w = sums[:, 0]
             columns = sums[:, 1:]
-        sides = 2 if means.width > 1 and not self._clustered else 1  # that a block is one of
-        share = sides * weight / weight.sum()
-        leverage = 2 * share - share @ share / sides
+
+        leverage = self._leverage_in_mean(parts, period == periods[0])
+        squares = np.square(columns)
         if side.influence is None:
-            leverage += ratio(np.einsum("ij,ij->i", columns, columns), w)
+            leverage += ratio(squares.sum(axis=1), w)[block]
         else:
-            self.squares[s, g, periods] = np.einsum("ij,ij->j", columns, columns)
-        first, second = (np.bincount(cohort, x, cohorts) for x in (by_cohort, by_cohort**2))
+            self.squares[s, g, periods] = squares.sum(axis=0)
+        kept = 1 - parts.variance @ leverage / parts.variance.sum()
+        first = np.bincount(cohort, by_cohort, cohorts)
+        second = np.bincount(cohort, by_cohort**2, cohorts)
         here = np.flatnonzero(second)[:, None]
-        kept = 1 - variance @ leverage / variance.sum()
         self.blocks[here, s, g, periods] = first[here] ** 2 / second[here]
         self.kept[here, s, g, periods] = kept if kept > 1e-6 else 0
+
+    def _leverage_in_mean(self, parts: Parts, in_period: Bools) -> Floats:
+        """(parts,) the share of its variance that a part's block loses to the side's mean.
+
+        Cross-sections have two means: of the parts ``in_period``, and of those in the base period.
+        """
+        weight = np.abs(parts.weight)
+        leverage = np.empty(len(weight))
+        for members in (in_period, ~in_period) if self._means.width > 1 else (slice(None),):
+            shares = weight[members] / weight[members].sum()
+            block: Ints | slice = slice(None)
+            if self._clustered:
+                block = parts.block[members]
+                shares = np.bincount(block, shares)
+            leverage[members] = 2 * shares[block] - shares @ shares
+        return leverage

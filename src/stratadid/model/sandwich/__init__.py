@@ -12,7 +12,7 @@ MODEL = Model(
     title="Sandwich",
     purpose="estimates the mean effect, as Callaway-Sant'Anna does, with intervals for small cells",
     priors=("flat", "hierarchical"),
-    one_unit_cells="Such a cell's interval takes the unit to be as noisy as others like it.",
+    one_unit_cells="Such a cell's interval takes its noise from others like it, and its own past.",
     ignores={
         name: Note(
             f"{name}_unused",

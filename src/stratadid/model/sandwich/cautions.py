@@ -1,6 +1,7 @@
 """Where the sandwich posterior's intervals rest on little, and what to report then."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from stratadid.model.blocks import blocks_of
 from stratadid.model.callaway_santanna.findings import cell_names
 from stratadid.model.design import treated_periods
 from stratadid.model.noise.covariance import Sandwich
+from stratadid.model.noise.noisiness import PRIOR_SD
 from stratadid.model.numerics import sum_by
 from stratadid.model.specification import Specification
 from stratadid.notes import Note, Option
 from stratadid.panel.container import CrossSections, Panel
 
 FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
+MOSTLY_PRIOR = 0.5  # the share of the prior's variance of log kappa that the data leave
 FEW_EVENTS = 10  # the usual least count for a normal approximation to a binomial
 COMMON = 2 / 3  # the share of outcomes with one value, above which the others are rare
 SAMPLE = 100_000  # outcomes, from which the commonest is found
@@ -27,44 +30,64 @@ def cautions(
     if spec.method is not None and not data.covariates.size:
         text = "Without covariates, the three methods are one estimator."
         yield Note("method_unused", text, False, (), "{} has no effect.", (Option("method"),))
-    noises = sandwich.means.noise
-    what = "units" if data.cluster is None else "clusters"
-    one_cluster = (data.sizes[1:] > 1) & ~sandwich.own_df.any(axis=2) & (data.cluster is not None)
-    findings = {
-        "zero_error": (
-            np.array([[not (noise.sizes.any() or noise.level_variance)] for noise in noises]),
-            "The controls' outcomes all change alike, so there is no noise to borrow, and these "
-            "cells' intervals may have no width: {}.",
-        ),
-        "shocks_unknown": (
-            np.array(
-                [[noise.all_shock and _has_groups(data, g)] for g, noise in enumerate(noises)]
-            ),
-            "Each control cluster has one unit, so none shows how much noise a cluster's units "
-            "share. They are taken to share all of it, and these cells' intervals may be too "
-            "wide: {}.",
-        ),
-        "one_cluster_cells": (
-            one_cluster[..., None],
-            "These cells lie in one cluster each, so their intervals take that cluster to be as "
-            "noisy as the controls' would be at its size: {}.",
-        ),
-        "few_degrees_of_freedom": (
-            sandwich.df < FEW_DF,
-            f"So few {what} show the noise that some ATTs have under {FEW_DF} degrees of freedom: "
-            "{}. Read their intervals, which allow for that, and not their standard deviations.",
-        ),
-        "rare_outcome": (
-            _few_events(data)[..., None],
-            "The outcome is rare: most observations have one and the same value, and these cells "
-            f"have under {FEW_EVENTS} others in a period, on average: {{}}. The intervals of their "
-            "single effects, and bands, can be much too narrow. Report the overall effect, which "
-            "pools the events, with the number of events behind it.",
-        ),
-    }
-    for kind, (where, text) in findings.items():
+    for kind, where, text, remedy in _findings(data, sandwich):
         if (atts := where & sandwich.estimates.estimable).any():
-            yield Note(kind, text.format(cell_names(data.layout, atts)), warn=True)
+            yield Note(kind, text.format(cell_names(data.layout, atts)), warn=True, remedy=remedy)
+
+
+class _Finding(NamedTuple):
+    kind: str
+    atts: Bools  # broadcasts to (S, G, T)
+    text: str  # with a place for the cells' names
+    remedy: str = ""
+
+
+def _findings(data: Panel | CrossSections, sandwich: Sandwich) -> Iterator[_Finding]:
+    what = "units" if data.cluster is None else "clusters"
+    yield _Finding(
+        "zero_error",
+        np.array([[noise.is_still] for noise in sandwich.noise]),
+        "The controls' outcomes all change alike, so there is no noise to borrow, and these "
+        "cells' intervals may have no width: {}.",
+    )
+    yield _Finding(
+        "shocks_unknown",
+        np.array([[x.all_shock and _has_groups(data, g)] for g, x in enumerate(sandwich.noise)]),
+        "Each control cluster has one unit, so none shows how much noise a cluster's units "
+        "share. They are taken to share all of it, and these cells' intervals may be too "
+        "wide: {}.",
+    )
+    if data.cluster is not None:
+        yield _Finding(
+            "one_cluster_cells",
+            ((data.sizes[1:] > 1) & ~sandwich.own_df.any(axis=2))[..., None],
+            "These cells lie in one cluster each, so their intervals take that cluster's noise "
+            "from the controls' at its size, and from its own past: {}.",
+        )
+    yield _Finding(
+        "noisiness_assumed",
+        sandwich.kappa.from_prior[..., None] > MOSTLY_PRIOR,
+        f"These cells have too few {what} and periods before adoption to show how noisy they "
+        "are: {}. Their intervals assume that their SD is about the controls', and within a "
+        f"factor of {np.exp(PRIOR_SD):.1f} of it with probability 0.95.",
+        "Periods from further back would show it.",
+    )
+    yield _Finding(
+        "few_degrees_of_freedom",
+        sandwich.df < FEW_DF,
+        f"So few {what} show the noise that some ATTs have under {FEW_DF} degrees of freedom: "
+        "{}. Read their intervals, which allow for that. Under 3, an ATT and any average that "
+        "holds it have no standard deviation, and tables leave that blank.",
+        f"To put more untreated {what} behind each ATT, use fewer strata or fewer late periods.",
+    )
+    yield _Finding(
+        "rare_outcome",
+        _few_events(data)[..., None],
+        "The outcome is rare: most observations have one and the same value, and these cells "
+        f"have under {FEW_EVENTS} others in a period, on average: {{}}. The intervals of their "
+        "single effects, and bands, can be much too narrow. Report the overall effect, which "
+        "pools the events, with the number of events behind it.",
+    )
 
 
 def _has_groups(data: Panel | CrossSections, g: int) -> bool:

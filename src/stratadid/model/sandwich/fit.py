@@ -6,8 +6,9 @@ from stratadid.model.callaway_santanna.estimates import working_values
 from stratadid.model.cost import Cost
 from stratadid.model.design import design_of
 from stratadid.model.noise.covariance import Sandwich
+from stratadid.model.noise.donors import in_several_cohorts
 from stratadid.model.numerics import ratio
-from stratadid.model.posterior import Posterior, Run, Traits
+from stratadid.model.posterior import Borrowing, Posterior, Run, Traits
 from stratadid.model.sandwich.cautions import cautions
 from stratadid.model.sandwich.draws import MOST_DENSE, normal_draws, widen_to_t
 from stratadid.model.sandwich.proportions import fit_ratios
@@ -22,7 +23,7 @@ def fit(data: Panel | CrossSections, spec: Specification) -> Posterior:
     """Draw from the posterior under a flat prior, in pairs that mirror each other."""
     if spec.trends == "ratio":
         return fit_ratios(data, spec, fit)
-    sandwich = Sandwich(data, spec.method)
+    sandwich = Sandwich(data, spec)
     draws = spec.sampling.draws
     found = sandwich.estimates
     shape = data.layout.shape
@@ -50,6 +51,8 @@ def fit(data: Panel | CrossSections, spec: Specification) -> Posterior:
         centre=centre,
         spread=spread_of(data, spec.seed)._replace(shown=shown, excess=sandwich.excess),
         history=history,
+        df=sandwich.df,
+        borrowing=Borrowing(sandwich.kappa.scale, 1 - sandwich.own_share),
     )
 
 
@@ -58,7 +61,9 @@ def cost(data: Panel | CrossSections, spec: Specification) -> Cost:
     cohorts, strata, periods = data.layout.shape
     cells = (cohorts + 1) * strata
     dense = 5 * min(cohorts * strata * periods, MOST_DENSE) ** 2
-    by_cell = cells * periods * (5 * periods + 16 * cohorts) + 4 * cells**2 + dense
+    by_cell = cells * periods * (12 * periods + 16 * cohorts) + 4 * cells**2 + dense
+    if isinstance(data, CrossSections) and data.cluster is not None:  # the shocks of all means
+        by_cell += 4 * (cells * periods) ** 2 // (1 if in_several_cohorts(data).any() else cohorts)
     # The ATTs of a cohort that one block enters.
     joint = periods * (1 if data.cluster is None else strata)
     entries = (data.outcomes.size + cohorts * periods**2) * cohorts * joint / periods
