@@ -131,5 +131,7 @@ calibration:
   drift: { replications: 100, batch_size: 25, draws: 1000 }
   # Rollouts within states, rare outcomes, blips, dips and the like.
   hard_designs: { replications: 400, batch_size: 100, draws: 1000 }
+  # Designs drawn at random, each fitted once.
+  random_designs: { replications: 4800, batch_size: 200, draws: 2000 }
   # How often fits warn of disagreeing with the sandwich posterior.
   disagreement: { replications: 100 }

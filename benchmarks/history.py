@@ -39,6 +39,7 @@ PANELS: dict[str, dict[str, Any]] = {
     "prop99.csv": {"outcome": "PacksPerCapita", "unit": "State", "time": "Year"}
     | {"treated": "treated"},
 }
+
 # The file; the units, or states, in each false cohort; and the column of states.
 RANDOM = [
     ("medicaid.csv.gz", (20, 20, 20), None),
@@ -50,6 +51,9 @@ RANDOM = [
     ("castle.csv", (2, 2, 2), None),
     ("prop99.csv", (1,), None),
     ("prop99.csv", (3, 3), None),
+    ("wolfers.csv", (2, 2), None),
+    ("penn.csv", (10,), None),
+    ("penn.csv", (2, 2, 2, 2, 2), None),
 ]
 # The outcome, the policy, the most treated states, and the RMSE of synthetic difference in
 # differences in Table 2 of Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021).
@@ -138,15 +142,25 @@ def synthetic(folder: Path, count: int) -> None:
     print("Proposition 99, published as -15.6:", fit.aggregate().round(1), sep="\n")
 
 
+def never_treated(path: Path, states: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the complete paths of a panel's never-treated, and the block of each."""
+    data = sd.read_panel(path)
+    if path.name not in PANELS:  # the Penn World Table, which has no treatment
+        y = data.pivot(index="country", columns="year", values="log_gdp").to_numpy()
+        return y, np.arange(len(y))
+    panel = panel_for(Analysis.of(**PANELS[path.name], cluster=states, model="sandwich"), data)
+    kept = (panel.cohort == 0) & np.isfinite(panel.outcomes).all(axis=1)
+    block = pd.factorize(panel.cluster[kept])[0] if states else np.arange(kept.sum())
+    return panel.outcomes[kept], block
+
+
 def random(folder: Path, count: int) -> None:
     """False cohorts among the never-treated, which adopt evenly over the second half."""
     rows = []
     for file, sizes, states in RANDOM:
-        options = PANELS[file] | {"cluster": states}
-        panel = panel_for(Analysis.of(**options, model="sandwich"), sd.read_panel(folder / file))
-        kept = (panel.cohort == 0) & np.isfinite(panel.outcomes).all(axis=1)
-        y, rng, found = panel.outcomes[kept], np.random.default_rng(1), []
-        block = pd.factorize(panel.cluster[kept])[0] if states else np.arange(len(y))
+        y, block = never_treated(folder / file, states)
+        rng = np.random.default_rng(1)
+        found = []
         starts = np.linspace(y.shape[1] // 2 + 1, y.shape[1], len(sizes) + 1).astype(int)
         starts = starts[:-1] + (np.diff(starts) + 1) // 2
         dealt = np.repeat([0, *starts], [block.max() + 1 - sum(sizes), *sizes])
@@ -163,6 +177,7 @@ def random(folder: Path, count: int) -> None:
     names = ["imputation", "history", "efficient", "over_best", "covers", "efficient_covers"]
     table = pd.DataFrame(rows, columns=["file", "cohorts", "cluster", *names])
     print("RMSE over Callaway-Sant'Anna's", table.round(3).to_string(index=False), sep="\n")
+    report("Largest RMSE over Callaway-Sant'Anna's", table["history"].max(), most=1.1)
     report("Largest RMSE over the better peer's", table["over_best"].max(), most=1.03)
     report("Least coverage", table["covers"].min(), least=0.92)
     report("Greatest coverage", table["covers"].max(), most=0.98)

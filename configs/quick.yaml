@@ -26,4 +26,5 @@ calibration:
   shrinkage: { replications: 4, batch_size: 4 }
   drift: { replications: 2 }
   hard_designs: { replications: 2 }
+  random_designs: { replications: 8 }
   disagreement: { replications: 2 }

@@ -47,6 +47,7 @@ TINY = {
         "drift": {"replications": 2, "draws": 200},
         "shrinkage": {"replications": 2, "sampler": {"draws": 100}, "models": ["sandwich"]},
         "hard_designs": {"replications": 2, "draws": 200},
+        "random_designs": {"replications": 3, "draws": 200},
         "disagreement": {"replications": 1},
     },
 }

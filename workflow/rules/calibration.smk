@@ -10,6 +10,8 @@ DRIFT = CALIBRATION["drift"]
 DRIFT_BATCH = f"{OUT}/calibration/drift/{{first}}-{{last}}.parquet"
 HARD = CALIBRATION["hard_designs"]
 HARD_BATCH = f"{OUT}/calibration/hard_designs/{{first}}-{{last}}.parquet"
+RANDOM = CALIBRATION["random_designs"]
+RANDOM_BATCH = f"{OUT}/calibration/random_designs/{{first}}-{{last}}.parquet"
 
 
 step = steps.new("calibration_batch")
@@ -33,7 +35,7 @@ rule calibration_batch:
     log:
         step.log("calibration/{scenario}/{first}-{last}"),
     wildcard_constraints:
-        scenario=r"(?!(?:drift|hard_designs)/)\w+",
+        scenario=r"(?!(?:drift|hard_designs|random_designs)/)\w+",
     conda:
         ENVIRONMENT
     params:
@@ -186,6 +188,50 @@ rule hard_designs:
         "../scripts/hard_designs.py"
 
 
+step = steps.new("random_batch")
+
+
+rule random_batch:
+    input:
+        **step.reads(),
+    output:
+        RANDOM_BATCH,
+    log:
+        step.log("random_designs/{first}-{last}"),
+    conda:
+        ENVIRONMENT
+    params:
+        **step.uses(draws=RANDOM["draws"], seed=SEED),
+    message:
+        "random designs: {wildcards.first} to {wildcards.last}"
+    script:
+        "../scripts/random_batch.py"
+
+
+step = steps.new("random_designs")
+
+
+rule random_designs:
+    input:
+        **step.reads(batches=batches(RANDOM_BATCH, RANDOM)),
+    output:
+        factors=f"{OUT}/calibration/random_factors.csv",
+        pairs=f"{OUT}/calibration/random_pairs.csv",
+        targets=f"{OUT}/calibration/random_targets.csv",
+        figure=f"{OUT}/calibration/coverage.png",
+    log:
+        step.log("random_designs"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **step.uses(),
+    message:
+        "Measure coverage, score and size over the random designs, and judge the targets"
+    script:
+        "../scripts/random_designs.py"
+
+
 step = steps.new("disagreement")
 
 
@@ -217,6 +263,7 @@ rule calibration:
                 *rules.shrinkage.output,
                 *rules.drift_calibration.output,
                 *rules.hard_designs.output,
+                *rules.random_designs.output,
                 *rules.disagreement.output,
             ],
         ),

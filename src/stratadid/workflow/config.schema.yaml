@@ -105,6 +105,7 @@ properties:
           treated: { type: array, items: *count, minItems: 1 }
       drift: { <<: *section, properties: { <<: *batches, draws: *count } }
       hard_designs: { <<: *section, properties: { <<: *batches, draws: *count } }
+      random_designs: { <<: *section, properties: { <<: *batches, draws: *count } }
       disagreement: { <<: *section, properties: { replications: *count } }
       scenarios: { <<: *texts, minItems: 1 }
       designs:
