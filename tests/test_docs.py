@@ -47,6 +47,7 @@ def workspace(tmp_path, monkeypatch):
         "docs/hierarchical.md",
         "docs/history.md",
         "docs/ratios.md",
+        "docs/noise.md",
     ],
 )
 def test_python_examples_run(workspace, page):
