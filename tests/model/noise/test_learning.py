@@ -149,7 +149,8 @@ def test_gaps_in_a_small_cells_smooth_paths_do_not_pass_for_noise():
     y = np.outer(rng.normal(size=60), np.arange(20)) + 0.01 * noise(rng, 60, 20)
     y[30:, 1:9][rng.random((30, 8)) < 0.3] = np.nan
     sizes = learn_noise(panel_of(y, cohort, range(10, 20)))[0].sizes.sum(axis=0)
-    assert sizes[KERNELS.index("white noise")] < 0.01
+    variances = sizes * step_variances(20)
+    assert np.delete(variances, KERNELS.index("slope")).sum() < 2 * (2 * 0.01**2)
 
 
 def test_covariates_take_their_degrees_of_freedom_from_the_donors():
