@@ -27,6 +27,8 @@ OUTERMOST = {
     "covariates": (*AS_CATEGORIES, AS_CHANGE),
     "strata": AS_CATEGORIES,
     "cluster": AS_CATEGORIES,
+    "absorb": AS_CATEGORIES,
+    "controls": AS_CATEGORIES,
 }
 _ENCLOSED = re.compile(r"(?P<function>[\w.]+)\((?P<inner>.+)\)|i\.(?P<factor>.+)")
 _ONE_WORD = re.compile(r"[\w.]+")

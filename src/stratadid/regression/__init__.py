@@ -1,0 +1,1 @@
+"""The regressions that referees ask for. pyfixest computes them, and only `fixest.py` calls it."""
