@@ -17,8 +17,8 @@ from stratadid.workflow.sources import code_files
 
 PACKAGE = ROOT / "src/stratadid"
 LAYERS = [
-    *("data", "readers", "panel", "model", "effects", "analysis", "report", "study", "api", "cli"),
-    "workflow",
+    *("data", "readers", "panel", "model", "effects", "analysis", "regression", "report", "study"),
+    *("reproduction", "api", "cli", "workflow"),
 ]
 SOURCES = [*ROOT.glob("src/**/*.py"), *PACKAGE.rglob("*.smk"), *ROOT.glob("workflow/*/*.*")]
 
@@ -94,7 +94,7 @@ def test_each_rule_that_writes_has_a_step_of_its_own_name():
     for path in (*ROOT.glob("workflow/rules/*"), *PACKAGE.rglob("*.smk")):
         text = path.read_text()
         for name, body in re.findall(r"\n(?:rule|checkpoint) (\w+):\n((?:    .*\n)+)", text):
-            if name not in ("locate", "verify"):
+            if name.removeprefix("stratadid_") not in ("locate", "verify", "paper", "reproduce"):
                 assert re.search(rf'steps.new\("{name}".*\n+(rule|checkpoint) {name}:', text), name
                 assert all(f"step.{part}(" in body for part in ("reads", "log", "uses")), name
 

@@ -138,7 +138,8 @@ def test_different_names_have_different_safe_paths():
 
 def test_the_report_stands_without_its_main_variant_but_not_without_any(tmp_path):
     row = {"stratum": "1", "mean": 1.0, "sd": 0.5, "lower": 0.1, "upper": 1.9, "units": 7}
-    fitted, refused = Finding([row], [row | {"event_time": 0}]), Finding(reason="No controls.")
+    row |= {"lost_share": 0, "observations": 40, "clusters": 10, "all_units": 10, "outcome_mean": 2}
+    fitted, refused = Finding([row]), Finding(reason="No controls.")
     main, other = planned("{main: , other: }").values()
     with pytest.raises(PanelError, match="No controls"):
         write_report(tmp_path, [(main, refused), (other, refused)], {}, None)

@@ -14,7 +14,7 @@ from checkout import ROOT, Started
 FLAGS = ["--outcome=log_wait", "--unit=clinic", "--time=year", "--first-treated=adopted"]
 FIT = "results/work/variants/log_wait/main.json"
 PUBLISHING = {"manifest": 1, "report_grid": 1}
-FROM_THE_FIT = PUBLISHING | {"fit_variant": 1, "report_study": 1}
+FROM_THE_FIT = PUBLISHING | {"fit_variant": 1, "report_variant": 1, "report_study": 1}
 EVERYTHING = FROM_THE_FIT | {"read_columns": 1}
 BY_DATES = ("--rerun-triggers", "mtime")
 
@@ -147,7 +147,7 @@ def test_a_run_that_stopped_between_jobs_is_never_published_in_part(again):
     shutil.rmtree(again.path / ".snakemake")
     records.rename(again.path / ".snakemake")
     date_everything(again.path, time.time() - 60)
-    assert again.planned(*BY_DATES) == PUBLISHING | {"report_study": 1}
+    assert again.planned(*BY_DATES) == PUBLISHING | {"report_variant": 1, "report_study": 1}
 
     (again.path / "config.yaml").write_bytes(original)
     assert "match the manifest" in again.run("verify")

@@ -114,6 +114,18 @@ rule verify:
         "../scripts/verify.py"
 
 
+rule reproduce:
+    log:
+        local(f"{SCRATCH}/reproduce.log"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    message:
+        "Say how the replication is audited"
+    script:
+        "../scripts/reproduce.py"
+
+
 step = steps.new("update_reference")
 
 

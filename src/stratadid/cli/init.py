@@ -29,7 +29,7 @@ Example:
 )
 @options.reading
 def init(folder: Path, file: Path, hierarchical: bool, **given: Any) -> None:
-    """Start a study of FILE in FOLDER: a config, a Snakefile and a replication README."""
+    """Start a study of FILE in FOLDER: a config, a Snakefile, a paper and a README."""
     from stratadid.study.scaffold import write_project
 
     chosen = options.given_only(given)
@@ -42,3 +42,4 @@ def init(folder: Path, file: Path, hierarchical: bool, **given: Any) -> None:
         print(f"{folder / name} was there already, and is as it was. Add these lines:\n\n{lines}")
     print(f"Wrote {folder}, with a copy of {file.name}. Add variants to its config.yaml, and then,")
     print("in that folder, run: snakemake --cores all")
+    print("To build paper/main.tex from the results too: snakemake --cores all paper")

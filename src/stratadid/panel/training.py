@@ -31,7 +31,7 @@ def training_split(panels: Sequence[Panel], share: float, seed: Seed) -> Bools:
     """
     cell = common_refinement([panel.cell for panel in panels])
     sizes = np.bincount(cell)
-    order = np.lexsort((seed.at("split").generator().random(len(cell)), cell))
+    order = np.lexsort((seed.at("split").lottery().random(len(cell)), cell))
     place_in_cell = np.empty_like(cell)
     place_in_cell[order] = np.arange(len(cell)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     return place_in_cell < training_sizes(sizes, share)[cell]

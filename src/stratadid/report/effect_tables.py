@@ -50,12 +50,31 @@ def effects_table(
     scope: Scope = EVERYTHING,
 ) -> Table:
     """Lay out `effects_frame`, with a note that says what it is ``about``."""
-    frame, design = effects_frame(effects, kind, level, scope), effects.design
-    about = [*(about or []), *([] if kind == "att" else scope_facts(scope.at(kind), kind))]
+    design = effects.design
+    about = list(about or [])
+    caption = CAPTIONS[kind]
+    in_levels = f"{caption}, in the outcome's units" if scope.percent else caption
+    try:
+        frame = effects_frame(effects, kind, level, scope)
+    except PanelError:
+        if not (scope.percent and kind in ("cohort", "calendar")):
+            raise
+        # One small cohort's count may be zero, which must not cost a report its other percentages.
+        scope = scope._replace(percent=False)
+        frame = effects_frame(effects, kind, level, scope)
+        about.append(("In", "the outcome's units, as some rows have no positive mean to divide by"))
+    if kind != "att":
+        about += scope_facts(scope.at(kind), kind)
+    caption = in_units(caption, scope) if scope.percent and kind != "att" else in_levels
     note = table_note(design, level, about, scope)
     if "lost_atts" in frame and frame["lost_atts"].any():
         note += " Missing counts the effects by cohort and period that the data cannot give."
-    return frame_table(kind, CAPTIONS[kind], as_shown(frame, design.layout), note, numbers=frame)
+    return frame_table(kind, caption, as_shown(frame, design.layout), note, numbers=frame)
+
+
+def in_units(caption: str, scope: Scope) -> str:
+    """Mark a table of percentages, as a summary shows no notes."""
+    return f"{caption}, in percent" if scope.percent else caption
 
 
 def table_note(
@@ -107,6 +126,7 @@ def contrast_tables(effects: Effects, scope: Scope) -> list[Table]:
         return []
     frame = pd.concat(frames, ignore_index=True)
     caption = "Differences between strata, averaged over the same cohorts and periods"
+    caption = in_units(caption, scope)
     note = table_note(effects.design, about=scope_facts(scope), scope=scope)
     return [frame_table("contrasts", caption, as_shown(frame, layout), note, numbers=frame)]
 

@@ -6,7 +6,9 @@ import logging
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,12 +18,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.font_manager import FontEntry, FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from stratadid.errors import PanelError, StratadidWarning
-from stratadid.files import PathLike, atomic
+from stratadid.files import PathLike, atomic, write_text
 from stratadid.wording import count
 
 STYLE = Path(__file__).with_name("style.mplstyle")
@@ -42,6 +44,7 @@ NO_FONT = (
     "one that does, such as Noto Sans CJK, and delete the font list in matplotlib.get_cachedir()."
 )
 _say_once = functools.cache(logging.getLogger("stratadid").warning)
+_blank = ContextVar("blank", default=False)
 
 Drawing = TypeVar("Drawing", bound=Callable[..., Any])
 Target = Axes | Sequence[Axes] | None  # the user's own axes to draw on, one for each panel
@@ -53,6 +56,8 @@ def styled() -> Callable[[Drawing], Drawing]:
     def decorate(draw: Drawing) -> Drawing:
         @functools.wraps(draw)
         def in_style(*arguments: Any, **options: Any) -> Any:
+            if _blank.get():
+                return Figure()
             own = options.get("ax") is None
             with plt.style.context(STYLE if own else {"text.parse_math": False}):
                 drawn = draw(*arguments, **options)
@@ -71,28 +76,39 @@ def _find_fonts(figure: Figure) -> bool:
     for text in figure.findobj(Text):
         letters = {ord(c) for c in text.get_text() if not c.isascii() and c.isprintable()}
         if letters and (missing := letters - _characters(findfont(text.get_fontproperties()))):
-            families, found = _families_with(frozenset(missing))
+            fonts, found = _fonts_with(frozenset(missing))
+            families = [font.name for font in fonts]
             text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
             complete &= found
     return complete
 
 
+def font_files(text: str) -> list[str]:
+    """Return the files of the fonts in which a figure would set a text: ours, and any others."""
+    with plt.style.context(STYLE):
+        own = findfont(FontProperties())
+    missing = frozenset(ord(c) for c in text if c.isprintable()) - _characters(own)
+    return [str(own), *(font.fname for font in _fonts_with(missing)[0])]
+
+
 @functools.cache
-def _families_with(missing: frozenset[int]) -> tuple[list[str], bool]:
+def _fonts_with(missing: frozenset[int]) -> tuple[list[FontEntry], bool]:
+    """Choose installed fonts that have some characters, and say whether all were found."""
     fonts = sorted(  # the Last Resort font has a box for everything
         (font for font in fontManager.ttflist if not font.name.startswith("Last Resort")),
         key=lambda font: (
             -len(missing & _characters(font.fname)),
             "Sans" not in font.name,
             font.name,
+            font.weight != 400,
         ),
     )
-    families = []
+    chosen = []
     for font in fonts:
         if font.style == "normal" and missing & _characters(font.fname):
-            families.append(font.name)
+            chosen.append(font)
             missing -= _characters(font.fname)
-    return families, not missing
+    return chosen, not missing
 
 
 @functools.cache
@@ -179,9 +195,28 @@ class Panels:
         return self.figure
 
 
-@styled()
+@contextmanager
+def blank_figures() -> Iterator[None]:
+    """Draw nothing, and save empty files. Figures take most of a report's time."""
+    token = _blank.set(True)
+    try:
+        yield
+    finally:
+        _blank.reset(token)
+
+
 def save_figure(figure: Figure, *paths: PathLike) -> None:
     """Write a figure in the formats that the paths name, without a date, and close it."""
+    if _blank.get():
+        for path in paths:
+            write_text(path, "")
+    else:
+        _save(figure, paths)
+    plt.close(figure)
+
+
+@styled()
+def _save(figure: Figure, paths: Sequence[PathLike]) -> None:
     if not _find_fonts(figure):
         _say_once(NO_FONT)
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -196,7 +231,6 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
         for path in paths:
             with atomic(path) as scratch:
                 figure.savefig(scratch, **SAVING.get(scratch.suffix, {}))
-    plt.close(figure)
 
 
 def data_uri(png: PathLike) -> str:

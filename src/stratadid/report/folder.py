@@ -22,6 +22,7 @@ from stratadid.effects.trends.sensitivity import sensitivity, sensitivity_notes
 from stratadid.errors import PanelError
 from stratadid.files import PathLike, write_text
 from stratadid.notes import Note, Spelling
+from stratadid.panel.container import CrossSections, Panel
 from stratadid.report import effect_tables as tables
 from stratadid.report.curve import curve_plot
 from stratadid.report.description import Description, describe
@@ -30,6 +31,7 @@ from stratadid.report.facts import CALLAWAY_SANTANNA, Facts, model_facts, strata
 from stratadid.report.figures import data_uri, save_figure
 from stratadid.report.history import history_frame, history_plot, weights_table
 from stratadid.report.losses import loss_sentence
+from stratadid.report.naming import NO_LABELS, Labels
 from stratadid.report.plots import MOST_SERIES, effects_plot
 from stratadid.report.rendering import render
 from stratadid.report.sensitivity import sensitivity_plot
@@ -47,8 +49,9 @@ SECTIONS = ("event", "checks", "effects", "data", "more")  # of the page
 class _Page:
     """Writes tables and figures as files, and gathers those that report.html shows."""
 
-    def __init__(self, folder: PathLike, reporting: Reporting) -> None:
+    def __init__(self, folder: PathLike, reporting: Reporting, labels: Labels) -> None:
         self.folder = Path(folder)
+        self.labels = labels
         self.window = reporting.window  # which limits the plots alone
         self.scope = reporting.scope
         # Sensitivity bounds changes in the outcome's units, event time by event time.
@@ -77,11 +80,23 @@ class _Page:
         return write_summary(self.folder, summary.to_text(), summary.notes)
 
 
-def write_fit(folder: PathLike, result: Result, spell: Spelling) -> str:
+def write_fit(folder: PathLike, result: Result, spell: Spelling, labels: Labels = NO_LABELS) -> str:
     """Write a fit's tables, figures and page, and return its summary."""
-    fit = result.reported
     reporting = result.analysis.reporting
-    page = _Page(folder, reporting)
+    return write_reported(folder, result.reported, result.panel, reporting, spell, labels)
+
+
+def write_reported(
+    folder: PathLike,
+    fit: Estimation,
+    panel: Panel | CrossSections,
+    reporting: Reporting,
+    spell: Spelling,
+    labels: Labels,
+) -> str:
+    """Do the same for a fit that was saved. Any `difference` of its strata has been taken."""
+    fit = _labelled(fit, labels)
+    page = _Page(folder, reporting, labels)
     _add_effects(page, fit.effects, model_facts(fit))
     checks: list[Table] = []
     notes: tuple[Note, ...] = ()
@@ -90,18 +105,25 @@ def write_fit(folder: PathLike, result: Result, spell: Spelling) -> str:
     if fit.posterior.history:
         _add_history(page, fit)
     summary = summarise_fit(fit, notes, scope=page.scope, spell=spell)
-    _add_rest(page, summary, describe(result.panel))
+    _add_rest(page, summary, describe(panel))
     if reporting.difference is None:
-        _add_callaway_santanna(page, fit, NormalEffects(result.panel, fit.specification))
+        labelled = replace(panel, layout=labels.layout(panel.layout))
+        _add_callaway_santanna(page, fit, NormalEffects(labelled, fit.specification))
     _add_diagnostics(page, fit)
     return page.write(fit.design.layout.outcome, replace(summary, checks=checks))
 
 
 def write_ranking(
-    folder: PathLike, ranking: Ranking, reporting: Reporting, data: Description, spell: Spelling
+    folder: PathLike,
+    ranking: Ranking,
+    reporting: Reporting,
+    data: Description,
+    spell: Spelling,
+    labels: Labels = NO_LABELS,
 ) -> str:
     """Write the model probabilities and the averaged results, and return their summary."""
-    page = _Page(folder, reporting)
+    ranking = replace(ranking, fits=tuple(_labelled(fit, labels) for fit in ranking.fits))
+    page = _Page(folder, reporting, labels)
     page.table(tables.ranking_table(ranking))
     each = pd.concat([fit.effects.att().assign(model=fit.name) for fit in ranking.fits])
     write_csv(each, page.folder / "att_by_model.csv")
@@ -120,6 +142,13 @@ def write_summary(folder: Path, text: str, notes: Sequence[Note]) -> str:
     dropped = [(unit, note.kind) for note in notes for unit in note.units]
     write_csv(pd.DataFrame(dropped, columns=["unit", "reason"]), folder / "dropped_units.csv")
     return text
+
+
+def _labelled(fit: Estimation, labels: Labels) -> Estimation:
+    if not labels.given:
+        return fit  # with all that it has worked out already
+    design = replace(fit.design, layout=labels.layout(fit.design.layout))
+    return replace(fit, posterior=replace(fit.posterior, design=design))
 
 
 def _add_effects(page: _Page, effects: Effects, about: Facts) -> None:
@@ -145,10 +174,11 @@ def _add_rest(page: _Page, summary: Summary, data: Description) -> None:
     for table in summary.tables:
         if table.name not in tables.CAPTIONS:
             page.table(table)
-    page.figure("adoption", "Who is treated when", adoption_plot(data), "data")
-    page.figure("outcomes", "Mean outcomes by cohort", outcomes_plot(data), "data")
+    labelled = replace(data, layout=page.labels.layout(data.layout))
+    page.figure("adoption", "Who is treated when", adoption_plot(labelled), "data")
+    page.figure("outcomes", "Mean outcomes by cohort", outcomes_plot(labelled), "data")
     write_csv(data.outcomes(), page.folder / "outcomes.csv")
-    page.table(balance_table(data), "data")
+    page.table(replace(balance_table(labelled), numbers=data.balance()), "data")
 
 
 def _add_callaway_santanna(page: _Page, fit: Estimation, theirs: Effects) -> None:
@@ -195,12 +225,12 @@ def _add_drift(page: _Page, fit: Estimation) -> tuple[list[Table], tuple[Note, .
     try:
         drifted, notes = drift_of(fit)
         table = drift_table(drifted, page.scope)
+        title = "Parallel trends, flat prior" if fit.shrunk else "Parallel trends"
+        figure = page.event_study({title: fit.flat, "With drift": drifted})
     except PanelError as reason:
         return [], (Note("no_drift", str(reason)),)
     page.table(_with_loss(table, fit.effects, page.scope))
     write_csv(drifted.att(), page.folder / "drift_att.csv")
-    title = "Parallel trends, flat prior" if fit.shrunk else "Parallel trends"
-    figure = page.event_study({title: fit.flat, "With drift": drifted})
     page.figure("drift", "Event study with and without drift", figure, "checks")
     for name, text in strata_facts(fit.design.layout):  # the first table to number them
         table = replace(table, note=f"{table.note} {name}: {text}.")
@@ -211,7 +241,7 @@ def _add_sensitivity(
     page: _Page, effects: PosteriorEffects, bounded: pd.DataFrame, bounds: Sequence[float]
 ) -> list[Table]:
     """Add the overall effect's bounds and, on a long panel, the first period's."""
-    page.table(_with_loss(sensitivity_table(bounded), effects, page.scope))
+    page.table(_with_loss(_unscaled(sensitivity_table(bounded), page), effects, page.scope))
     figure = sensitivity_plot(effects, bounded, scope=page.in_units)
     section = "more" if bounded["breakdown"].any() else None
     page.figure("sensitivity", "The overall effect if trends are not parallel", figure, section)
@@ -221,7 +251,7 @@ def _add_sensitivity(
     if times.nunique() >= LONG:
         events = sensitivity(effects, "event", bounds, scope=scope)
         first = events[events["event_time"] == times.min()]
-        table = replace(sensitivity_table(first), name="sensitivity_first")
+        table = replace(_unscaled(sensitivity_table(first), page), name="sensitivity_first")
         page.table(_with_loss(table, effects, page.scope))
         lead = f"Event time {times.min()}" if times.min() else "First period of treatment"
         rows = pd.concat({lead: first[bounded.columns], "Overall": bounded}, names=["effect"])
@@ -229,11 +259,18 @@ def _add_sensitivity(
     kept = rows[rows["stratum"].isin(rows.loc[rows["breakdown"] > 0, "stratum"])]
     if kept.empty:  # an interval that covers zero under parallel trends does so under any bound
         return []
-    table = sensitivity_table(kept, len(effects.design.layout.strata) > 1)
+    table = _unscaled(sensitivity_table(kept, len(effects.design.layout.strata) > 1), page)
     if len(kept) < len(rows):
         why = "Strata whose intervals include zero already are left out."
         table = replace(table, note=f"{table.note} {why}")
     return [table]
+
+
+def _unscaled(table: Table, page: _Page) -> Table:
+    """Mark a table that is in the outcome's units, where those around it are in percent."""
+    if not page.scope.percent:
+        return table
+    return replace(table, caption=f"{table.caption}, in the outcome's units")
 
 
 def _with_loss(table: Table, effects: Effects, scope: Scope) -> Table:

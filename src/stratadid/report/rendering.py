@@ -22,6 +22,7 @@ LATEX_SPECIALS = {
     "\n": " ",
     "±": r"\ensuremath{\pm}",
     "\N{MINUS SIGN}": r"\ensuremath{-}",
+    "∞": r"\ensuremath{\infty}",
     "≥": r"\ensuremath{\geq}",
     "≤": r"\ensuremath{\leq}",
 }

@@ -179,7 +179,8 @@ def _further_tables(effects: Effects, overall: Table, scope: Scope) -> list[Tabl
     layout = effects.design.layout
     found = []
     if len(layout.strata) > 1:
-        found.append(replace(overall, caption="Overall effect in each stratum"))
+        caption = tables.in_units("Overall effect in each stratum", scope)
+        found.append(replace(overall, caption=caption))
     found += tables.contrast_tables(effects, scope)
     cohorts = tables.effects_table(effects, "cohort", scope=scope)
     if len(layout.cohorts) > 1 and len(cohorts.numbers) <= MOST_ROWS:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -14,6 +15,7 @@ from stratadid.wording import show
 
 TWIN_DIGITS = 7  # in the pipeline's CSV files; further digits would vary with the processor
 LONG_TABLE_ROWS = 45  # more than fit on a page
+LONGEST_LABEL = 28  # characters on a line, in a block that breaks its lines
 IN_OUTCOME_UNITS = ("mean", "sd", "lower", "upper", "mcse_mean", "bias", "rmse", "score")
 DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "log_ml": 2, "log_ml_se": 2}
 HEADINGS = {
@@ -45,6 +47,15 @@ class Block:
     labels: int = 1  # how many columns, from the left, hold labels and not numbers
     rules: frozenset[int] = frozenset()  # the rows that begin a new section
     title: str = ""
+    longest_line: int | None = None  # in characters, if headings and labels may take several lines
+    centred: bool = False  # whether the numbers are, as in a column for each regression
+
+    def lines(self, text: str, is_label: bool = False) -> list[str]:
+        """Break a cell's text, if it is too long."""
+        if self.longest_line is None:
+            return [text]
+        longest = LONGEST_LABEL if is_label else self.longest_line
+        return textwrap.wrap(text, longest, break_on_hyphens=False) or [text]
 
     @property
     def spans(self) -> list[tuple[str, int, int]]:

@@ -13,6 +13,8 @@ from stratadid.errors import PanelError
 from stratadid.panel.roles import Roles
 from stratadid.readers.read import FORMATS, read_panel
 from stratadid.readers.text import sniff
+from stratadid.regression.terms import terms_of
+from stratadid.study.keys import regression_of
 from stratadid.study.stored import stored_names
 from stratadid.study.variants import Variant
 
@@ -27,7 +29,10 @@ def columns_used(names: Sequence[Any], options: Mapping[str, Any]) -> set[Any]:
         columns = columns_of(options)
     except PanelError:
         return set()
-    return Roles(names, columns).headers_used
+    roles = Roles(names, columns)
+    if regression := regression_of(options):
+        return roles.headers_used | terms_of(regression, roles).headers_used(roles)
+    return roles.headers_used
 
 
 def check_columns(names: Sequence[Any], variants: Iterable[Variant]) -> None:

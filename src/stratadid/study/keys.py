@@ -5,19 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from stratadid.analysis.definition import OPTIONS, Analysis
-from stratadid.model.catalogue import DEFAULT, model_named
+from stratadid.analysis.reporting import Reporting
+from stratadid.model.catalogue import DEFAULT, model_named, models
 from stratadid.model.priors import prior_from_config
 from stratadid.model.sampling import Sampling
 from stratadid.model.specification import Specification
 from stratadid.options import declarations
 from stratadid.panel.options import Division
+from stratadid.regression.options import DECLARED as REGRESSION
+from stratadid.regression.options import Regression
 
 # The options that are keys under `study`. The others are under `sampler`, or at the top.
 KEYS = {
     name: declared
     for name, declared in OPTIONS.items()
     if name != "seed" and name not in declarations(Sampling)
-}
+} | {"regression": REGRESSION}
 
 
 def analysis_of(settings: Mapping[str, Any]) -> Analysis:
@@ -28,6 +31,24 @@ def analysis_of(settings: Mapping[str, Any]) -> Analysis:
     options["prior"] = prior_from_config(model_settings(settings)["prior"])
     grid = tuple(Division(**division) for division in settings.get("shares_split_with", ()))
     return replace(Analysis.of(**options), shares_split_with=grid)
+
+
+def regression_of(settings: Mapping[str, Any]) -> Regression | None:
+    """Return the regression that takes the place of a fit's model, if there is one."""
+    return Regression(**settings["regression"]) if "regression" in settings else None
+
+
+def reporting_of(settings: Mapping[str, Any]) -> Reporting:
+    """Return that part of an analysis alone."""
+    return Reporting(**{key: settings[key] for key in declarations(Reporting) if key in settings})
+
+
+def means_analysis_of(settings: Mapping[str, Any]) -> Analysis:
+    """Return the analysis whose estimates are Callaway and Sant'Anna's, in the outcome's units."""
+    model = next(name for name, declared in models().items() if declared.mean_based)
+    of_posterior = ("pre_pt", "prior", "df", "population", "percent")
+    kept = {key: value for key, value in settings.items() if key not in of_posterior}
+    return analysis_of(kept | {"model": model})
 
 
 def model_settings(section: Mapping[str, Any]) -> dict[str, Any]:

@@ -31,6 +31,7 @@ COLUMNS = "work/columns.arrow"
 SOURCE = "work/source.json"  # the checksums of the data that were read
 FINDING = "work/variants/{variant}.json"
 PACKED = "work/variants/{variant}.zip"
+FULL_REPORT = "work/reports/{variant}/full.zip"  # made apart from the fit, as it has the labels
 SAVED_FIT = "work/fits/{variant}.parquet"  # of a member of the grid
 GROUPS = "work/leave_out/{outcome}.json"
 WITHOUT = "work/leave_out/{outcome}/{group}.json"
@@ -40,7 +41,18 @@ BACKDATING_REPORT = "work/reports/backdate.zip"
 RECEIPT = "work/published.json"
 
 BACKDATING = "backdate"  # the folder of that test
+PUBLISHED_FIT = "fit.parquet"
+PAPER = "paper.pdf"
+PAPER_SOURCE = "paper/main.tex"  # unless the config names another
 LIGHT_FOLDER = ("att.csv", "event.csv", "overall.csv")
+# The files of `study/exhibits.py`.
+OF_AN_OUTCOME = (
+    *names.each("specification_curve event_studies", "pdf png"),
+    *("main_table.tex", "event_studies.csv"),
+)
+OF_LEAVING_OUT = names.each("leave_out", "pdf png")
+OF_A_VARIANT = names.each("event_study", "pdf png")
+OF_A_REGRESSION = names.each("twfe_weights", "csv tex pdf png")
 
 
 class Report(NamedTuple):
@@ -79,12 +91,26 @@ class Plan:
         return not has_variants(self.settings)
 
     @property
+    def labels(self) -> dict[str, str]:
+        """The words for some columns."""
+        return self.settings.get("labels", {})
+
+    @property
+    def has_regressions(self) -> bool:
+        """Whether any variant needs pyfixest."""
+        return any("regression" in variant.options for variant in self.variants.values())
+
+    @property
+    def has_ranking(self) -> bool:
+        """Whether it is a grid whose members can be compared by marginal likelihood."""
+        has_evidence = model_of(self.settings).evidence and "difference" not in self.settings
+        return self.is_grid and has_evidence
+
+    @property
     def fit_outputs(self) -> dict[str, str]:
         """What the job of a variant writes."""
-        outputs = {"finding": FINDING, "folder": PACKED}
-        if self.is_grid:
-            outputs["fit"] = SAVED_FIT
-        return {key: self.path(pattern) for key, pattern in outputs.items()}
+        outputs = {"fit": SAVED_FIT} if self.is_grid else {"finding": FINDING}
+        return {key: self.path(pattern) for key, pattern in (outputs | {"folder": PACKED}).items()}
 
     @property
     def first(self) -> Variant:
@@ -143,6 +169,11 @@ class Plan:
         """Return the fields of a job's variant."""
         return asdict(self.variants[wildcards.variant])
 
+    def labels_of_fit(self, wildcards: Any) -> dict[str, str]:
+        """Return the labels if the job that fits a variant writes a page, and so needs them."""
+        writes_page = self.is_grid or "backdate" in self.options(wildcards)
+        return self.labels if writes_page else {}
+
     def options(self, wildcards: Any) -> Options:
         """Return the options of a variant's fit, or of the main one's with a group left out."""
         if place := wildcards.get("variant"):
@@ -156,17 +187,18 @@ class Plan:
     def sampler_for(self, options: Mapping[str, Any]) -> list[str]:
         """List the compiled sampler of a fit's model, if it has one."""
         model = model_of(options)
-        return [self.path(f"compiled/{model.name}.txt")] if model.chains else []
+        is_compiled = model.chains and "regression" not in options
+        return [self.path(f"compiled/{model.name}.txt")] if is_compiled else []
 
     # What is published.
 
     @cached_property
     def reports(self) -> list[Report]:
         """Every job whose files are published."""
-        reports = [_variant_report(variant) for variant in self.variants.values()]
+        reports = [each for variant in self.variants.values() for each in _reports_of(variant)]
         if not self.is_grid:
             return [self._study_report(), *reports]
-        if model_of(self.settings).evidence and "difference" not in self.settings:
+        if self.has_ranking:
             targets = ["report.html", "att.csv", "models.csv"]
             reports.append(Report(RANKING_REPORT, targets, names.RANKING))
         if "backdate" in self.settings:
@@ -196,18 +228,18 @@ class Plan:
         return tuple(dict.fromkeys([*self.target_names, *others]))
 
     def _study_report(self) -> Report:
-        targets = ["report.html", "specifications.csv", "specifications.tex"]
-        figures = ["specification_curve", "event_studies"]
+        targets = ["report.html", "specifications.csv", "specifications.tex", "macros.tex"]
+        of_an_outcome = [*OF_AN_OUTCOME]
         if self.leaving_out:
             targets.append("leave_out.csv")
-            figures.append("leave_out")
-        drawn = [
-            f"{OUTCOMES}/{outcome}/{figure}.{kind}"
-            for outcome in dict.fromkeys(slug(each.outcome) for each in self.variants.values())
-            for figure in figures
-            for kind in ("pdf", "png")
-        ]
-        return Report(STUDY_REPORT, targets, ["summary.txt", *drawn])
+            of_an_outcome += OF_LEAVING_OUT
+        others = ["summary.txt", "draft.tex"]
+        for variant in self.variants.values():
+            others += _inside(f"{OUTCOMES}/{slug(variant.outcome)}", of_an_outcome)
+            others += _inside(variant.folder, OF_A_VARIANT)
+            if "regression" in variant.options:
+                others += _inside(variant.folder, OF_A_REGRESSION)
+        return Report(STUDY_REPORT, targets, others)
 
 
 def model_of(options: Mapping[str, Any]) -> Model:
@@ -215,16 +247,21 @@ def model_of(options: Mapping[str, Any]) -> Model:
     return model_named(options.get("model", DEFAULT))
 
 
-def _variant_report(variant: Variant) -> Report:
+def _reports_of(variant: Variant) -> list[Report]:
     archive = PACKED.format(variant=variant.place)
     if variant.in_grid:
         targets = _inside(variant.folder, ["report.html", "att.csv"])
-        return Report(archive, targets, _inside(variant.folder, names.FIT))
+        return [Report(archive, targets, _inside(variant.folder, names.FIT))]
     # Any other variant may be refused, and then has no files.
-    files = [*names.FIT, "fit.parquet"] if variant.full else [*LIGHT_FOLDER]
+    if not variant.full:
+        return [Report(archive, [], _inside(variant.folder, LIGHT_FOLDER))]
+    files = [PUBLISHED_FIT]
     if "backdate" in variant.options:
         files += _inside(BACKDATING, names.PLACEBO)
-    return Report(archive, [], _inside(variant.folder, files))
+    return [
+        Report(archive, [], _inside(variant.folder, files)),
+        Report(FULL_REPORT.format(variant=variant.place), [], _inside(variant.folder, names.FIT)),
+    ]
 
 
 def _inside(folder: str, files: Sequence[str]) -> list[str]:

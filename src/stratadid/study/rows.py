@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stratadid.analysis.definition import Analysis
 from stratadid.analysis.run import panel_for
@@ -11,8 +12,12 @@ from stratadid.arrays import Bools, Ints
 from stratadid.panel.columns.spellings import restore_padding
 from stratadid.panel.container import Observations
 from stratadid.panel.grid import code_units
+from stratadid.panel.options import Columns
 from stratadid.panel.reading import Placement, place_rows
 from stratadid.panel.table import Subset, Table
+from stratadid.regression.options import Regression
+from stratadid.regression.rows import read_rows
+from stratadid.regression.timing import ALWAYS
 from stratadid.wording import show
 
 
@@ -26,6 +31,26 @@ def without_each(analysis: Analysis, data: Any, group: str) -> Iterator[tuple[st
         others = np.ones(len(table.frame), dtype=np.bool_)
         others[table.rows[rows]] = False
         yield name, Subset(data, others)
+
+
+def without_each_in_regression(
+    regression: Regression, columns: Columns, data: Any, group: str
+) -> Iterator[tuple[str, Subset]]:
+    """Do the same for the rows of a regression. A unit's cohort is that of its first adoption."""
+    reading = read_rows(data, columns, regression)
+    rows = reading.with_outcomes
+    if group == "cohort":
+        first = pd.Series(rows.start).where(~rows.switched_off).groupby(rows.unit).transform("min")
+        codes = first.to_numpy(np.int64)
+        names = [ALWAYS, *map(show, reading.periods[1:])]
+    else:
+        codes = rows.cluster
+        names = list(map(str, reading.clusters))
+    is_treated = rows.treated & np.isin(rows.position, reading.rows.position)
+    for code in np.unique(codes[is_treated]):
+        others = np.ones(len(data), dtype=np.bool_)
+        others[rows.position[codes == code]] = False
+        yield names[code], Subset(data, others)
 
 
 def _treated_groups(table: Table, panel: Observations, group: str) -> Iterator[tuple[str, Bools]]:

@@ -20,13 +20,16 @@ from stratadid.model.specification import Specification
 from stratadid.options import DEFINITIONS, READ_OPTIONS, Declared, Schema
 from stratadid.study.columns import check_file
 from stratadid.study.keys import KEYS, analysis_of
+from stratadid.study.plan import PAPER_SOURCE
 from stratadid.study.variants import listed, pick, variants_of
 
 PROJECT = Path(__file__).with_name("project")
-COPIED = ("Snakefile", "profiles/default/config.yaml", "profiles/slurm/config.yaml")
+COPIED = ("Snakefile", PAPER_SOURCE, "profiles/default/config.yaml", "profiles/slurm/config.yaml")
+EXTRAS = {"sas": "pyreadstat", "regression": "pyfixest"}  # each is pinned if it is installed
 FOR_GIT = {".gitattributes": "gitattributes.j2", ".gitignore": "gitignore.j2"}
 OPTIONS = KEYS | {
     "outcome": Declared({}, "One, or a list."),
+    "labels": Declared({"title": "{COLUMN: Words for it}"}, "In every table, axis and sentence."),
     "read": Declared({"title": "{encoding: latin-1}"}, f"Any of {', '.join(READ_OPTIONS)}."),
 }
 
@@ -49,6 +52,8 @@ def write_project(folder: Path, file: Path, options: Mapping[str, Any]) -> dict[
     home = file.parent.resolve().relative_to(folder.resolve()) if inside else Path()
     data = {(home / path.name).as_posix(): path for path in with_catalogues(file)}
     texts = {name: (PROJECT / name).read_text(encoding="utf-8") for name in COPIED}
+    if (folder / PAPER_SOURCE).is_file():  # the paper may well have come first
+        del texts[PAPER_SOURCE]
     texts["requirements.txt"] = "".join(f"{line}\n" for line in pins)
     texts["config.yaml"] = _filled(
         "config.yaml.j2",
@@ -112,7 +117,7 @@ def requirements() -> tuple[list[str], bool]:
 
 
 def _extras_installed() -> set[str]:
-    return {"sas"} if list(metadata.distributions(name="pyreadstat")) else set()
+    return {extra for extra, name in EXTRAS.items() if list(metadata.distributions(name=name))}
 
 
 def _pins(name: str, extras: set[str], seen: set[Requirement]) -> Iterator[str]:

@@ -1,111 +1,150 @@
-"""A study's tables: the overall effect of each fit, and what each variant changes."""
+"""The tables of a whole study: a row for each fit, and the outcomes abreast."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from stratadid.effects.estimands import COUNTS
 from stratadid.report.losses import percentage
-from stratadid.report.table import Block, Table, decimals_of, number
-from stratadid.study.finding import Finding
-from stratadid.study.variants import FULL_FOLDER, Variant, spelt
+from stratadid.report.table import Block, Table
+from stratadid.study.descriptions import estimator_of
+from stratadid.study.finding import LOG_POINTS, PERCENT, Finding, Row
+from stratadid.study.outcome import Fit, Format, Outcome
 
 OUTCOMES_ABREAST = 3
 POOLED = "all"
-LAST_COLUMNS = ("warnings", "reason", "lost_share")  # of the CSV files, in order
-Formatter = Callable[[float], str]
+LONGEST_LINE = 40  # of an outcome's label, in characters
+# Of the CSV files, in order. A new column goes at the end.
+COLUMNS = (
+    *("stratum", "mean", "sd", "lower", "upper", *COUNTS, "warnings", "reason", "lost_share"),
+    *("observations", "clusters", "outcome_mean", "all_units", "callaway_santanna_se"),
+    *("estimator", "scale"),
+)
+WHOLE_NUMBERS = (*COUNTS, "warnings", "observations", "clusters", "all_units")
+IN_PERCENT = "A percentage is of the treated's mean outcome without treatment."
+NO_SD = "A dash stands for an SD that does not exist, as the posterior's tails are too heavy."
 
 
-def overall_frame(fits: Iterable[tuple[Mapping[str, str], Finding]]) -> pd.DataFrame:
-    """Stack the fits' overall effects after their labels. A refused fit is one row, its reason."""
+def specifications_frame(fits: Iterable[Fit]) -> pd.DataFrame:
+    """Stack the fits' overall effects. A refused fit is one row, with its reason."""
     rows = [
-        {**labels, **row, "warnings": len(found.warnings) if row else None, "reason": found.reason}
-        for labels, found in fits
-        for row in found.overall or [{}]
+        {"outcome": fit.variant.outcome, "variant": fit.name, **row}
+        for fit in fits
+        for row in _rows(fit)
     ]
-    frame = pd.DataFrame(rows)
-    last = [name for name in LAST_COLUMNS if name in frame]
-    frame = frame[[*frame.columns.drop(last), *last]]
-    return frame.astype({name: "Int64" for name in (*COUNTS, "warnings") if name in frame})
+    return _frame(rows, ["outcome", "variant"])
 
 
-def formatter(estimates: pd.DataFrame) -> Formatter:
-    """Show all of an outcome's numbers with the same decimals."""
-    return partial(number, decimals=decimals_of(estimates))
+def leave_out_frame(outcomes: Iterable[Outcome]) -> pd.DataFrame:
+    """Stack the fits without each group, with each stratum's `change` from the main one."""
+    rows = [row for outcome in outcomes for row in _rows_without(outcome)]
+    frame = _frame(rows, ["outcome", "left_out"])
+    frame.insert(frame.columns.get_loc("upper") + 1, "change", [row["change"] for row in rows])
+    return frame
 
 
-def estimate(row: Mapping[str, Any], shown: Formatter) -> str:
-    """Put an estimate and its interval into words."""
-    return f"{shown(row['mean'])} (95% interval {shown(row['lower'])} to {shown(row['upper'])})"
+def _rows(fit: Fit) -> list[Row]:
+    found = fit.finding
+    about = {"reason": found.reason, "estimator": estimator_of(fit.variant)}
+    if not found.overall:
+        return [about]
+    about |= {"scale": found.scale}
+    return [{**row, **about, "warnings": len(found.warnings)} for row in found.overall]
 
 
-def leaving_out(row: Mapping[str, Any]) -> str:
-    """Return the words to put after an estimate that leaves out some of the treated."""
-    share = row.get("lost_share")
-    return f", without {percentage(share)} of the treated" if share else ""
+def _rows_without(outcome: Outcome) -> Iterator[Row]:
+    for variant, whole in (fit for fit in outcome.fits if fit.variant.main):
+        centres = {row["stratum"]: row["mean"] for row in whole.overall}
+        for name, found in (outcome.movers | dict(outcome.without)).items():
+            for row in _rows(Fit(variant, found)):
+                change = row.get("mean", math.nan) - centres.get(row.get("stratum"), math.nan)
+                yield {"outcome": outcome.name, "left_out": name, **row, "change": change}
 
 
-def specifications_table(frame: pd.DataFrame, refused: Sequence[str]) -> Table:
-    """Lay out `overall_frame` with a row for each variant and stratum, and outcomes abreast."""
-    outcomes = list(dict.fromkeys(frame["outcome"]))
+def _frame(rows: Sequence[Row], keys: Sequence[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=[*keys, *COLUMNS])
+    return frame.astype(dict.fromkeys(WHOLE_NUMBERS, "Int64"))
+
+
+def rows_by_stratum(outcome: Outcome, found: Finding) -> dict[str, Row]:
+    """Return the pooled effect, and then that of each stratum by its name, if there are several."""
+    rows = {POOLED: found.pooled}
+    if len(found.overall) > 1:
+        rows |= zip(map(outcome.labels.of, found.strata), found.overall, strict=False)
+    return rows
+
+
+def specifications_table(outcomes: Sequence[Outcome], refused: Sequence[str]) -> Table:
+    """Lay out a row for each variant and stratum."""
     starts = range(0, len(outcomes), OUTCOMES_ABREAST)
-    blocks = (_block(frame, outcomes[at : at + OUTCOMES_ABREAST]) for at in starts)
-    note = (
-        "Posterior mean of the overall effect, with its standard deviation in parentheses. N "
-        "counts the treated units behind it, or rows of cross-sections."
-    )
-    if "lost_share" in frame and frame["lost_share"].any():
-        note += " After N is the share of the treated that the estimate leaves out, if any."
-    note = " ".join([note, *(f"Not fitted: {text}" for text in refused)])
-    return Table("specifications", "The overall effect in each variant", tuple(blocks), note)
+    blocks = tuple(_block(outcomes[at : at + OUTCOMES_ABREAST]) for at in starts)
+    fitted = [fit for outcome in outcomes for fit in outcome.fitted]
+    notes = [*_notes(fitted), *(f"Not fitted: {text}" for text in refused)]
+    return Table("specifications", "The overall effect in each variant", blocks, " ".join(notes))
 
 
-def _block(frame: pd.DataFrame, outcomes: Sequence[str]) -> Block:
-    frame = frame[frame["outcome"].isin(outcomes)]
-    shown = {name: formatter(frame[frame["outcome"] == name]) for name in outcomes}
-    several = frame.duplicated(["outcome", "variant"], keep=False)
-    frame = frame.assign(stratum=frame["stratum"].where(several, POOLED))
-    stratified, rules = bool(several.any()), set()
+def _notes(fits: Sequence[Fit]) -> Iterator[str]:
+    rows = [row for fit in fits for row in fit.finding.overall]
+    if not all(fit.regression for fit in fits):
+        yield "Posterior mean of the overall effect, with its standard deviation in parentheses."
+    if any(fit.regression for fit in fits):
+        yield "Where pyfixest is named, they are its estimate and clustered standard error."
+    yield "N counts the treated units behind it, or rows of cross-sections."
+    if any(row.get("lost_share") for row in rows):
+        yield "After N is the share of the treated that the estimate leaves out, if any."
+    if any(fit.finding.scale == PERCENT for fit in fits):
+        yield IN_PERCENT
+    if any(math.isnan(row["sd"]) for row in rows):
+        yield NO_SD
+
+
+def _block(outcomes: Sequence[Outcome]) -> Block:
+    # For each variant's heading and each stratum, the cells of each outcome that has them.
+    cells: dict[str, dict[str, dict[str, list[str]]]] = {}
+    for outcome in outcomes:
+        for fit in outcome.fits:
+            strata = cells.setdefault(_heading(fit), {})
+            for stratum, own in _cells_by_stratum(outcome, fit.finding).items():
+                strata.setdefault(stratum, {})[outcome.name] = own
+
+    is_stratified = any(len(strata) > 1 for strata in cells.values())
+    labels = ("Variant", "Stratum") if is_stratified else ("Variant",)
     rows: list[tuple[str, ...]] = []
-    for variant, fits in frame.groupby("variant", sort=False):
-        rules.add(len(rows))
-        strata = sorted(fits["stratum"].unique(), key=lambda stratum: stratum != POOLED)
-        for at, stratum in enumerate(strata):
-            cells = [variant if at == 0 else "", *[stratum] * stratified]
-            for name in outcomes:
-                own = fits[(fits["outcome"] == name) & (fits["stratum"] == stratum)]
-                cells += _cells(own.to_dict("records"), shown[name])
-            rows.append(tuple(cells))
-    labels = ("Variant", "Stratum")[: 1 + stratified]
+    rules = set()
+    for heading, strata in cells.items():
+        if rows and is_stratified:
+            rules.add(len(rows))
+        for stratum, found in strata.items():
+            names = [heading if stratum == POOLED else "", stratum][: len(labels)]
+            numbers = [cell for x in outcomes for cell in found.get(x.name, ["", "", ""])]
+            rows.append((*names, *numbers))
     return Block(
-        groups=("",) * len(labels) + tuple(name for name in outcomes for _ in range(3)),
+        groups=("",) * len(labels) + tuple(x.label for x in outcomes for _ in range(3)),
         headings=labels + ("Effect (SD)", "95% interval", "N") * len(outcomes),
         rows=tuple(rows),
         labels=len(labels),
-        rules=frozenset(rules - {0} if stratified else ()),
+        rules=frozenset(rules),
+        longest_line=LONGEST_LINE,
     )
 
 
-def _cells(rows: Sequence[Mapping[str, Any]], shown: Formatter) -> list[str]:
-    if not rows or rows[0]["reason"]:
-        return ["not fitted" if rows else "", "", ""]
-    mean, sd, lower, upper = (shown(rows[0][key]) for key in ("mean", "sd", "lower", "upper"))
-    size = f"{rows[0]['units']:,}"
-    if share := rows[0].get("lost_share"):
+def _heading(fit: Fit) -> str:
+    return f"{fit.name} (pyfixest)" if fit.regression else fit.name
+
+
+def _cells_by_stratum(outcome: Outcome, found: Finding) -> Mapping[str, list[str]]:
+    if not found.overall:
+        return {POOLED: ["not fitted", "", ""]}
+    rows = rows_by_stratum(outcome, found)
+    return {name: _cells(row, outcome.format(found)) for name, row in rows.items()}
+
+
+def _cells(row: Row, shown: Format) -> list[str]:
+    effect = f"{shown.cell(row['mean'])} ({shown.number(row['sd'])})"
+    if shown.scale == LOG_POINTS:
+        effect += " log points"
+    size = f"{row['units']:,}"
+    if share := row.get("lost_share"):
         size += f" ({percentage(share)} lost)"
-    return [f"{mean} ({sd})", f"[{lower}, {upper}]", size]
-
-
-def variant_options(variants: Sequence[Variant]) -> dict[str, str]:
-    """Spell the main variant's options, and what each other variant has in their place."""
-    main, spellings = variants[0].options, {}
-    for variant in variants:
-        own = variant.options
-        keys = sorted({*main, *own} - {"outcome", *FULL_FOLDER})
-        changes = {
-            key: own.get(key) for key in keys if variant.main or own.get(key) != main.get(key)
-        }
-        spellings[variant.name] = spelt(changes) or "the same options"
-    return spellings
+    return [effect, shown.interval(row), size]

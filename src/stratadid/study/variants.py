@@ -16,7 +16,8 @@ from stratadid.study.where import joined_where
 Options = dict[str, Any]
 
 OUTCOMES = "outcomes"  # the folder of the fits' folders
-WHOLE_STUDY = ("file", "output", "read", "variants", "leave_out")  # which no variant can change
+# The keys that no variant can change.
+WHOLE_STUDY = ("file", "output", "read", "variants", "leave_out", "labels", "paper")
 GRID = ("n_strata", "pre_pt")  # each value in a list of these is a fit
 FULL_FOLDER = ("bounds", "backdate")  # these show only in a full folder
 # Names that serve as paths on every system, once their spaces are hyphens.
@@ -40,6 +41,14 @@ class Variant:
         return self.options["outcome"]
 
     @property
+    def has_chains(self) -> bool:
+        """Whether its draws come from Markov chains: its model's, or a hierarchical prior's."""
+        if "regression" in self.options:
+            return False
+        is_shrunk = self.options.get("prior", {}).get("kind") == "hierarchical"
+        return model_named(self.options.get("model", DEFAULT)).chains or is_shrunk
+
+    @property
     def place(self) -> str:
         """Its name in paths."""
         return self.name if self.in_grid else f"{slug(self.outcome)}/{slug(self.name)}"
@@ -52,7 +61,8 @@ class Variant:
 
 def has_variants(study: Mapping[str, Any]) -> bool:
     """Tell such a study from one that is a grid of G and prePT for one outcome."""
-    return isinstance(study["outcome"], list) or bool(study.keys() & {"variants", "leave_out"})
+    keys = {"variants", "leave_out", "regression"}
+    return isinstance(study["outcome"], list) or bool(study.keys() & keys)
 
 
 def variants_of(study: Mapping[str, Any], seed: int) -> list[Variant]:
@@ -61,15 +71,16 @@ def variants_of(study: Mapping[str, Any], seed: int) -> list[Variant]:
     found: dict[str, Variant] = {}
     for position, (title, changes) in enumerate(study.get("variants", {"main": {}}).items()):
         changes = changes or {}
-        options = merged({"seed": seed} | shared, changes) | pick(changes, "prior")
+        options = merged({"seed": seed} | shared, changes) | pick(changes, "prior", "regression")
         options["where"] = joined_where(shared.get("where"), changes.get("where", []))
         options = without_nulls(options)
         if "outcome" not in options:
             raise PanelError(f"Variant {title!r} has no outcome.")
         for step, (suffix, choice) in enumerate(_grid(options)):
             main = position == step == 0
-            full = main or bool(pick(without_nulls(changes), *FULL_FOLDER))
-            kept = {key: options[key] for key in options if full or key not in FULL_FOLDER}
+            asks_for_full = main or bool(pick(without_nulls(changes), *FULL_FOLDER))
+            kept = {key: options[key] for key in options if asks_for_full or key not in FULL_FOLDER}
+            full = asks_for_full and "regression" not in options
             for outcome in listed(options["outcome"]):
                 own = kept | choice | {"outcome": outcome}
                 variant = Variant(title + suffix, own, main, full, title=title)
@@ -105,6 +116,8 @@ def grid_variants(study: Mapping[str, Any], seed: int) -> list[Variant]:
 def _grid(options: Options) -> Iterator[tuple[str, Options]]:
     """Yield each combination of G and prePT, and the words that tell it from the others."""
     lists = {key: listed(value) for key, value in pick(options, *GRID).items()}
+    if "regression" in options:  # which would be the same under each
+        lists = {key: [max(values)] for key, values in lists.items()}
     for values in product(*lists.values()):
         choice = dict(zip(lists, map(int, values), strict=True))
         yield "".join(f", {key} {choice[key]}" for key in lists if len(lists[key]) > 1), choice

@@ -147,6 +147,8 @@ properties:
       output: *text
       outcome: { <<: *texts, type: [string, array], minLength: 1, minItems: 1 }
       variants: { type: object, minProperties: 1, propertyNames: *text }
+      labels: { type: object, additionalProperties: *text }
+      paper: *text
       leave_out: { enum: [cluster, cohort] }
       n_strata: { <<: *counts, type: [integer, array], minimum: 1 }
       pre_pt: { anyOf: [*flag, *flags], type: [integer, boolean, array], items: *flag }

@@ -15,10 +15,12 @@ from stratadid.errors import PanelError, suggestion
 from stratadid.model.sampling import Sampling
 from stratadid.options import READ_OPTIONS, declarations
 from stratadid.panel.options import Division
-from stratadid.study.keys import KEYS, analysis_of
+from stratadid.study.keys import KEYS, analysis_of, regression_of
+from stratadid.study.labelled import idle_labels
 from stratadid.study.plan import model_of
 from stratadid.study.variants import (
     WHOLE_STUDY,
+    Variant,
     grid_variants,
     has_variants,
     pick,
@@ -145,6 +147,7 @@ def _check_study(config: dict[str, Any], origins: Origins) -> None:
     if not has_variants(study):
         with origins.blaming():
             _check_grid(study, config["seed"])
+        _check_labels(study, grid_variants(study, config["seed"]), origins)
         return
     with origins.blaming():
         variants = variants_of(study, config["seed"])
@@ -154,6 +157,7 @@ def _check_study(config: dict[str, Any], origins: Origins) -> None:
     if all(_has_clash(variant.options) for variant in variants):
         with origins.blaming(variants[0].title):
             _check_no_clash(variants[0].options)
+    _check_labels(study, variants, origins)
     main = variants[0].options
     clustered = "cluster" in main or (main.get("cross_sections") and "unit" in main)
     if study.get("leave_out") == "cluster" and not clustered:
@@ -162,6 +166,11 @@ def _check_study(config: dict[str, Any], origins: Origins) -> None:
             "`leave_out: cluster` needs a `cluster` in the main variant. To leave out each treated "
             "unit, make its column the cluster.",
         )
+
+
+def _check_labels(study: dict[str, Any], variants: list[Variant], origins: Origins) -> None:
+    for name, problem in idle_labels(study.get("labels", {}), variants).items():
+        raise origins.error(("study", "labels", name), problem)
 
 
 def _check_grid(study: dict[str, Any], seed: int) -> None:
@@ -184,6 +193,7 @@ def _check_options(options: dict[str, Any]) -> None:
             "add `cross_sections: true`."
         )
     Reporting(**pick(options, *declarations(Reporting)))
+    regression_of(options)
     prior = options.get("prior", {})
     kind = prior.get("kind", model_of(options).priors[0])
     for unused in prior.keys() - {"kind", kind}:

@@ -7,6 +7,7 @@ from typing import Any
 
 from stratadid.files import sha256
 from stratadid.report.ownership.owner import OutputFolder
+from stratadid.study.plan import PAPER_SOURCE
 from stratadid.study.variants import pick
 from stratadid.workflow import sources
 from stratadid.workflow.configuration import SHARED_WITH_A_STUDY
@@ -25,6 +26,7 @@ class Places:
     config: dict[str, Any]  # all of it that bears on the results, with the real paths
     origins: Origins
     snakefiles: dict[str, Path]  # see `sources.including_snakefiles`
+    paper: Path | None = None  # the source of a study's
 
     @property
     def of_replication(self) -> bool:
@@ -72,6 +74,7 @@ def probes(config: Mapping[str, Any]) -> dict[str, str]:
     found = {"folder": f"{_output(config)}/{PROBE}"}
     if "study" in config:
         found["data"] = config["study"]["file"] + PROBE
+        found["paper"] = config["study"].get("paper", PAPER_SOURCE) + PROBE
     return found
 
 
@@ -79,12 +82,15 @@ def places_of(config: dict[str, Any], origins: Origins, probed: Any) -> Places:
     """Read the places from those outputs, as Snakemake has made them."""
     folder = Path(probed.folder).parent
     data = None
+    paper = None
     placed = config
     if "study" in config:
         data = Path(str(probed.data).removesuffix(PROBE))
+        paper = Path(str(probed.paper).removesuffix(PROBE))
         paths = {"file": data.as_posix(), "output": folder.as_posix()}
         placed = pick(config, *SHARED_WITH_A_STUDY) | {"study": config["study"] | paths}
-    return Places(_output(config), folder, data, placed, origins, sources.including_snakefiles())
+    snakefiles = sources.including_snakefiles()
+    return Places(_output(config), folder, data, placed, origins, snakefiles, paper)
 
 
 def _output(config: Mapping[str, Any]) -> str:

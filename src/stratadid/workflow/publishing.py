@@ -12,6 +12,7 @@ from typing import Any
 
 from stratadid.errors import PanelError
 from stratadid.files import sha256, with_catalogues
+from stratadid.regression.options import check_installed
 from stratadid.report.ownership.owner import OutputFolder
 from stratadid.report.ownership.unrecorded import SUBFOLDER, is_record
 from stratadid.report.provenance import (
@@ -55,10 +56,16 @@ class StudyFolder:
             data = self.data.resolve()  # which a rule may be yet to make
             if data in ((self.folder / name).resolve() for name in self.plan.published_names):
                 raise self.owner.overwrites_data(self.data)
+            if self.plan.has_regressions:
+                check_installed()
             self.owner.check()
             self._check_columns()
             self._warn_of_data()
         return []
+
+    def data_to_make(self, wildcards: Any) -> list[str]:
+        """List the data as a rule's input, but only if some other rule has to make them first."""
+        return [] if self.data.is_file() else [self.plan.settings["file"]]
 
     def has_results(self) -> bool:
         """Say whether an earlier run has left any of this one's targets."""

@@ -72,6 +72,8 @@ def _forecast(stored: Path, fits: Sequence[Options]) -> Cost:
     from stratadid.study.keys import analysis_of
 
     frame = columns_for(stored, fits[0])
+    if "regression" in fits[0]:
+        return _of_regression(frame, fits[0])
     analyses = [analysis_of(options) for options in fits]
     by_division = {analysis.division: analysis for analysis in analyses}
     panels = [panel_for(analysis, frame) for analysis in by_division.values()]
@@ -79,3 +81,14 @@ def _forecast(stored: Path, fits: Sequence[Options]) -> Cost:
     cost = forecast(panels, specs)
     chains = specs[0].sampling.chains if specs[0].declared.chains else 1
     return Cost(cost.memory + FRAME_COPIES * frame.memory_usage().sum(), cost.seconds, chains)
+
+
+def _of_regression(frame: Any, options: Options) -> Cost:
+    from stratadid.analysis.definition import columns_of
+    from stratadid.regression.cost import SECONDS_PER_BYTE, memory_needed
+    from stratadid.regression.options import Regression
+    from stratadid.regression.rows import read_rows
+
+    regression = Regression(**options["regression"])
+    memory = memory_needed(regression, read_rows(frame, columns_of(options), regression))
+    return Cost(memory + FRAME_COPIES * frame.memory_usage().sum(), SECONDS_PER_BYTE * memory)

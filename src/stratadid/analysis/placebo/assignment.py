@@ -86,7 +86,7 @@ def placebo_trials(
     effects = np.concatenate([np.zeros_like(truth[:1]), truth])
     for replication in replications:
         own = seed.at("placebo", *counts, replication)
-        rng = own.at("assignment").generator()
+        rng = own.at("assignment").lottery()
         cohort = _false_cohorts(pool, counts, assignment.selection, rng)
         response = (rng.random(len(cohort)) < assignment.responders) / assignment.responders
         panel, true = replace(pool, cohort=cohort), truth

@@ -76,7 +76,7 @@ def _model_answer(spec: Specification, panel: Panel, _: Specification, seed: See
     model = spec.declared
     if hasattr(model.code, "replicate"):
         return posterior_answer(model.code.replicate(panel, spec, seed))
-    seeded = replace(spec, seed=int(seed.generator().integers(2**63)))
+    seeded = replace(spec, seed=int(seed.lottery().integers(2**63)))
     try:
         posterior = model.fit(panel if spec.adjustment else panel.without_covariates(), seeded)
     except PanelError as refusal:  # one assignment can leave nothing to compare

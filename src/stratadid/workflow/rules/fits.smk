@@ -47,7 +47,7 @@ rule fit_variant:
         mem_mb=needs.mem_mb,
         runtime=needs.runtime,
     params:
-        **step.uses(variant=study.variant),
+        **step.uses(variant=study.variant, labels=study.labels_of_fit),
     message:
         "Fit {wildcards.variant}"
     script:

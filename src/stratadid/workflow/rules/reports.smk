@@ -1,4 +1,30 @@
-# The reports that draw on several fits. `Plan.reports` says which of them a study has.
+# The reports, which fit nothing but a backdating test. `Plan.reports` says which a study has.
+
+needs = Needs(study.fits_of_job)
+step = steps.new("report_variant")
+
+
+rule report_variant:
+    input:
+        **step.reads(columns=study.path(plan.COLUMNS), fit=study.path(plan.PACKED)),
+    output:
+        study.path(plan.FULL_REPORT),
+    log:
+        step.log("report_variant/{variant}"),
+    wildcard_constraints:
+        variant="|".join(study.variants),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=needs.mem_mb,
+        runtime=needs.runtime,
+    params:
+        **step.uses(variant=study.variant, labels=study.labels),
+    message:
+        "Write what `stratadid fit` does for {wildcards.variant}"
+    script:
+        "../scripts/report_variant.py"
+
 
 step = steps.new("report_study")
 
@@ -18,7 +44,11 @@ rule report_study:
     conda:
         ENVIRONMENT
     params:
-        **step.uses(variants=study.all_variants, leave_out=study.settings.get("leave_out")),
+        **step.uses(
+            variants=study.all_variants,
+            leave_out=study.settings.get("leave_out"),
+            labels=study.labels,
+        ),
     message:
         "Set every fit side by side"
     script:
@@ -42,7 +72,7 @@ rule report_ranking:
         mem_mb=needs.mem_mb,
         runtime=needs.runtime,
     params:
-        **step.uses(options=study.first.options),
+        **step.uses(options=study.first.options, labels=study.labels),
     message:
         "Write what `stratadid compare` does"
     script:
@@ -65,7 +95,7 @@ rule backdate_study:
         mem_mb=needs.mem_mb,
         runtime=needs.runtime,
     params:
-        **step.uses(options=study.backdated),
+        **step.uses(options=study.backdated, labels=study.labels),
     message:
         "Write what `stratadid placebo --backdate` does, on the grid's finest strata"
     script:

@@ -1,8 +1,10 @@
 # A study of the user's own panel. `study` is its plan, and TARGETS lists its results.
 
+import os
 from functools import partial
 
 from stratadid.study import plan
+from stratadid.workflow.commands import Paper, free_name
 from stratadid.workflow.publishing import StudyFolder
 from stratadid.workflow.resources import Needs
 
@@ -21,3 +23,4 @@ TARGETS = study.targets
 include: "fits.smk"
 include: "reports.smk"
 include: "publish.smk"
+include: "paper.smk"

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from stratadid.workflow.job import begin, packed
+from stratadid.report.naming import Labels
 from stratadid.study.finding import Finding
 from stratadid.study.report import write_report
 from stratadid.study.variants import Variant
@@ -16,5 +17,6 @@ without = {
     outcome: {name: Finding.load(next(left_out)) for name in json.loads(Path(path).read_bytes())}
     for outcome, path in zip(outcomes, files.groups, strict=False)
 }
+labels = Labels(snakemake.params.labels)
 with packed(snakemake.output[0]) as folder:
-    print(write_report(folder, fits, without, snakemake.params.leave_out))
+    print(write_report(folder, fits, without, snakemake.params.leave_out, labels))
