@@ -184,7 +184,7 @@ def _between_parts(data: Observations, parts: Parts, cell: Ints, sources: Ints) 
 
 def _spare(group: Ints) -> int:
     """Return the degrees of freedom that are left once each group has its mean."""
-    return len(group) - np.count_nonzero(np.bincount(group))
+    return len(group) - int(np.count_nonzero(np.bincount(group)))
 
 
 def _comparison_groups(cell: Ints, kind: Ints, enough: int) -> Ints:
