@@ -33,6 +33,7 @@ set-resources:
   shrinkage_batch: { mem_mb: 1000 * attempt, runtime: 20 * attempt }
   disagreement: { mem_mb: 1000 * attempt, runtime: 10 * attempt }
   design_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
+  random_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
   drift_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
   exhibit_sandwich: { mem_mb: 1000 * attempt, runtime: 5 * attempt }
   exhibit_trends: { mem_mb: 1000 * attempt, runtime: 5 * attempt }

@@ -44,7 +44,7 @@ def test_a_figure_falls_back_on_a_font_that_has_the_label():
 
 
 def test_with_no_such_font_there_is_one_warning(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(figures, "_families_with", lambda _: ([], False))
+    monkeypatch.setattr(figures, "_fonts_with", lambda _: ([], False))
     figures._say_once.cache_clear()
     estimate = labelled("東京")
     with pytest.warns() as caught:
