@@ -19,17 +19,6 @@ class StratadidWarning(UserWarning):
     """A result was produced, but something about it needs a look."""
 
 
-def as_prose(error: PanelError) -> str:
-    """Return an error for a page or a table, where carets would not line up with their text."""
-    lines = []
-    for line in str(error).splitlines():
-        if not line.startswith(QUOTATION):
-            lines.append(line)
-        elif line.strip(" ^"):
-            lines.append(f"This is in: {line.strip()}.")
-    return " ".join(lines)
-
-
 def suggestion(word: object, choices: Iterable[object], cutoff: float = 0.6) -> str:
     """Return " Did you mean 'x'?" for the choice nearest to ``word``, or "" if none is near."""
     spelt = {str(choice).casefold(): str(choice) for choice in choices}

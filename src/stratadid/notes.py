@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from stratadid.errors import QUOTATION
+
 
 class Option(NamedTuple):
     """An option that a note names, with the value to give it if there is one."""
@@ -57,6 +59,22 @@ def as_key(option: Option) -> str:
     text = json.dumps(value, ensure_ascii=False)
     needs_quotes = isinstance(value, str) and re.search(r"""^[`'"]|: | #""", value)
     return f"`{key}: {value if isinstance(value, str) and not needs_quotes else text}`"
+
+
+def respelt(message: str, names: Iterable[str], spell: Callable[[str, str], str]) -> str:
+    """Respell the Python arguments in an error, such as ``n_strata=2``.
+
+    ``spell`` is given each one's name, and the text of its value, which may be empty. What the
+    error quotes of the user's own text stays as it was typed.
+    """
+
+    def replacement(match: re.Match[str]) -> str:
+        return match[0] if match["name"] is None else spell(match["name"], match["value"])
+
+    quoted = rf"^{QUOTATION}.*|(?<![\w=])'[^'\n]*'"
+    value = r"""\[.*?\]|\(.*?\)|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?|"""
+    argument = rf"(?<![\w'\"])(?P<name>{'|'.join(names)})=(?!=)(?P<value>{value})"
+    return re.sub(f"{quoted}|{argument}", replacement, message, flags=re.MULTILINE)
 
 
 @dataclass(frozen=True)

@@ -215,7 +215,7 @@ def test_treatment_that_switches_off_and_units_that_are_always_treated():
     gaps = rows["y"] - x @ least_squares(x[~on], rows["y"][~on], np.ones((~on).sum()))
     assert regress(frame, "imputation", study).pooled["mean"] == pytest.approx(gaps[on].mean())
 
-    assert "reversals=" in finding(frame, study, regression={"kind": "sun_abraham"}).reason
+    assert "`reversals: censor`" in finding(frame, study, regression={"kind": "sun_abraham"}).reason
     censored = regress(frame, "sun_abraham", study, reversals="censor")
     theirs = sd.callaway_santanna(frame, **study, reversals="censor").aggregate("event")
     assert list(events(censored).loc[0:, "units"]) == list(theirs["units"])

@@ -308,3 +308,20 @@ def test_other_scripts_are_set_by_lualatex_or_else_warned_of(fits, tmp_path):
         assert "Install LuaLaTeX" in warnings[0] and "[?]" in words(pdf)
     else:
         assert f"Занятость: {name}" in words(pdf)
+
+
+@pytest.mark.parametrize(
+    ("variant", "words"),
+    [
+        ({"strata": "lpop", "cuts": [3], "n_strata": 2}, "`n_strata` for quantiles or `cuts` for"),
+        ({"where": "`first.treat` > 0"}, "`control: not_yet_treated` compares"),
+        (
+            {"where": "`first.treat` > 0", "regression": {"kind": "sun_abraham"}},
+            "`control: last_cohort` takes",
+        ),
+    ],
+)
+def test_a_reason_spells_options_as_the_config_does(counties, variant, words):
+    study = COUNTY | {"model": "sandwich", "variants": {"main": {}, "refused": variant}}
+    _, (_, refused) = findings(counties, study)
+    assert words in refused.reason and "=" not in refused.reason

@@ -153,7 +153,7 @@ def test_released_configs_mean_what_yaml_made_of_them(path):
         (["covariates: [at(x, 2013), z]"], r"7: YAML ends 'at\(x' at the comma.* Put quotes"),
         (["variants:", "  a: {weights: when(x, y, 0)}"], r"8: YAML ends 'when\(x' at the comma"),
         (["sampler: 4000"], "7: study.sampler must be a section"),
-        (["strata: g", "weights: w"], '8: model="paper" does not take `weights`'),
+        (["strata: g", "weights: w"], "8: `model: paper` does not take `weights`"),
         (["variants:", "  a:", "    window: [1, 3]"], "9: In variant 'a': .*either side of 0"),
     ],
 )

@@ -14,10 +14,10 @@ import click
 from stratadid.analysis.reporting import Reporting
 from stratadid.cli import options
 from stratadid.cli.init import init
-from stratadid.errors import QUOTATION, PanelError
+from stratadid.errors import PanelError
 from stratadid.model.sampling import Sampling
 from stratadid.model.specification import Specification
-from stratadid.notes import Option, as_flag
+from stratadid.notes import Option, as_flag, respelt
 from stratadid.panel.options import Columns, Division
 
 EXAMPLE = """\b
@@ -116,25 +116,14 @@ def _run(command: str, given: dict[str, Any]) -> None:
 
 
 def as_flags(message: str) -> str:
-    """Respell the Python arguments in an error, such as ``n_strata=2``, as flags.
+    """Respell the Python arguments in an error, such as ``n_strata=2``, as flags."""
+    names = {str(option.name) for command in cli.commands.values() for option in command.params}
 
-    What the error quotes of the user's own text stays as it was typed.
-    """
-    names = "|".join(
-        {str(option.name) for command in cli.commands.values() for option in command.params}
-    )
+    def spell(name: str, value: str) -> str:
+        text = re.sub(r"""[\[\]()"']|(?<=,) """, "", value)
+        return as_flag(Option(name, {"": None, "True": True, "False": False}.get(text, text)))
 
-    def respell(match: re.Match[str]) -> str:
-        if match["name"] is None:
-            return match[0]
-        text = re.sub(r"""[\[\]()"']|(?<=,) """, "", match["value"])
-        value = {"": None, "True": True, "False": False}.get(text, text)
-        return as_flag(Option(match["name"], value))
-
-    quoted = rf"^{QUOTATION}.*|(?<![\w=])'[^'\n]*'"
-    value = r"""\[.*?\]|\(.*?\)|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?|"""
-    argument = rf"(?<![\w'\"])(?P<name>{names})=(?!=)(?P<value>{value})"
-    return re.sub(f"{quoted}|{argument}", respell, message, flags=re.MULTILINE)
+    return respelt(message, names, spell)
 
 
 def main() -> None:

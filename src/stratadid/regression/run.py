@@ -10,7 +10,7 @@ import pandas as pd
 from stratadid.analysis.reporting import Reporting
 from stratadid.effects.estimands import Estimands, aggregates
 from stratadid.effects.percentages import levels_of
-from stratadid.errors import PanelError, as_prose
+from stratadid.errors import PanelError
 from stratadid.model.machine import one_blas_thread
 from stratadid.notes import Note, each_once
 from stratadid.panel.container import Layout
@@ -36,6 +36,7 @@ class RegressionResult:
     rows: Rows  # behind the overall effect
     overall: pd.DataFrame
     event: pd.DataFrame | None  # with a band over the event times to plot
+    why_no_event: PanelError | None  # if that was asked for
     coefficient: float  # the first behind the overall effect, as pyfixest gives it
     loss: Loss
     notes: tuple[Note, ...]
@@ -70,18 +71,20 @@ def run_regression(
         lost_share=loss.share,
     )
 
-    notes = list(_notes(reading, fitted, behind, regression))
     event = None
+    why_no_event = None
     try:
         event = _event_study(estimator, reporting) if events else None
     except PanelError as error:
-        notes.append(Note("no_event_study", f"No event study: {as_prose(error)}", warn=True))
+        why_no_event = error
+    notes = _notes(reading, fitted, behind, regression)
     return RegressionResult(
         reading=reading,
         cells=cells,
         rows=fitted.rows,
         overall=overall,
         event=event,
+        why_no_event=why_no_event,
         coefficient=float(fitted.coefficients.values[0]),
         loss=loss,
         notes=each_once([*reading.notes, *estimator.notes, *notes]),

@@ -13,7 +13,7 @@ from stratadid.analysis.definition import columns_of
 from stratadid.analysis.estimation import Estimation
 from stratadid.analysis.ranking import Ranking, prior_weights
 from stratadid.analysis.run import panel_for, run
-from stratadid.errors import PanelError, as_prose
+from stratadid.errors import PanelError
 from stratadid.files import PathLike
 from stratadid.notes import as_key
 from stratadid.panel.container import CrossSections, Panel
@@ -25,6 +25,7 @@ from stratadid.study.finding import Finding
 from stratadid.study.fit_findings import finding_of, frame_of
 from stratadid.study.keys import analysis_of, regression_of, reporting_of
 from stratadid.study.plan import PUBLISHED_FIT
+from stratadid.study.refusals import reason_of
 from stratadid.study.regression_findings import overall_finding, write_regression
 from stratadid.study.rows import without_each, without_each_in_regression
 from stratadid.study.stored import load_columns, stored_names
@@ -60,7 +61,7 @@ def write_variant(
         result = run(analysis_of(options), frame)
         finding = finding_of(result)
     except PanelError as error:
-        return Finding(reason=as_prose(error))
+        return Finding(reason=reason_of(error))
     if not full:
         for kind in ("att", "overall", "event"):
             write_csv(frame_of(result, kind), folder / f"{kind}.csv")
@@ -73,7 +74,8 @@ def write_variant(
     try:
         write_backdated(folder / "backdate", result.analysis, result.panel, labels)
     except PanelError as error:
-        return replace(finding, warnings=[*finding.warnings, f"No backdating test: {error}"])
+        warning = f"No backdating test: {reason_of(error)}"
+        return replace(finding, warnings=[*finding.warnings, warning])
     return replace(finding, backdated=True)
 
 
@@ -130,7 +132,7 @@ def fit_without(stored: PathLike, options: Options, group: str) -> Finding:
             return overall_finding(others, options)
         return finding_of(run(analysis_of(options), others))
     except PanelError as error:
-        return Finding(reason=as_prose(error))
+        return Finding(reason=reason_of(error))
 
 
 def _subsets(stored: PathLike, options: Options) -> Iterator[tuple[str, Subset]]:

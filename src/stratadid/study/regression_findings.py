@@ -10,7 +10,7 @@ import pandas as pd
 from stratadid.analysis.definition import columns_of
 from stratadid.analysis.run import panel_for
 from stratadid.effects.normal import NormalEffects
-from stratadid.errors import PanelError, as_prose
+from stratadid.errors import PanelError
 from stratadid.notes import as_key
 from stratadid.regression.cells import Loss
 from stratadid.regression.options import Regression
@@ -20,6 +20,7 @@ from stratadid.report.losses import lost_share, percentage
 from stratadid.report.table import write_csv
 from stratadid.study.finding import LEVELS, LOG_POINTS, PERCENT, Finding, TwfeWeights
 from stratadid.study.keys import means_analysis_of, reporting_of
+from stratadid.study.refusals import reason_of
 from stratadid.study.samples import sample_of_regression
 from stratadid.wording import count, show
 
@@ -35,15 +36,16 @@ def write_regression(folder: Path, data: Any, options: Options) -> Finding:
         unbanded = result.event.drop(columns=["band_lower", "band_upper"], errors="ignore")
         write_csv(unbanded, folder / "event.csv")
     finding = _finding(result, regression, options)
-    return (
-        _with_weights(finding, result, data, options) if is_plain(regression, result) else finding
-    )
+    if is_plain(regression, result):
+        return _with_weights(finding, result, data, options)
+    return finding
 
 
 def overall_finding(data: Any, options: Options) -> Finding:
     """Fit the overall effect alone."""
     regression = Regression(**options["regression"])
-    result = run_regression(regression, columns_of(options), reporting_of(options), data, False)
+    columns = columns_of(options)
+    result = run_regression(regression, columns, reporting_of(options), data, events=False)
     return _finding(result, regression, options)
 
 
@@ -55,10 +57,13 @@ def _finding(result: RegressionResult, regression: Regression, options: Options)
     scale = LOG_POINTS if regression.is_poisson else LEVELS
     kept = [f"The condition {step.sentence}." for step in result.reading.selection]
     remarks = [note.worded(as_key) for note in result.notes if not note.warn]
+    warnings = [note.worded(as_key) for note in result.notes if note.warn]
+    if result.why_no_event:
+        warnings.append(f"No event study: {reason_of(result.why_no_event)}")
     return Finding(
         overall=result.overall.assign(stratum="1", **sample._asdict()).to_dict("records"),
         event=event.to_dict("records"),
-        warnings=[note.worded(as_key) for note in result.notes if note.warn],
+        warnings=warnings,
         loss=_loss_sentence(result.loss),
         kept=kept,
         scale=PERCENT if options.get("percent") else scale,
@@ -76,7 +81,7 @@ def _with_weights(
         ours = NormalEffects(panel, analysis.specification)
         table = weights_table(result, ours, analysis)
     except PanelError as error:
-        text = f"No table of its weights, as we have no effects to weigh: {as_prose(error)}"
+        text = f"No table of its weights, as we have no effects to weigh: {reason_of(error)}"
         return replace(finding, remarks=[*finding.remarks, text])
     weights = TwfeWeights(
         cells=table.to_dict("records"),

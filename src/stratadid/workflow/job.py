@@ -71,10 +71,14 @@ class _Job:
     def fail(
         self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
+        # A job depends on all that it imports, and only one that fails needs this.
+        from stratadid.study.refusals import in_keys
+
         self.failed = True
         expected = isinstance(error, PanelError | MemoryError) or getattr(error, "errno", None)
         details = "".join(traceback.format_exception(kind, error, trace))
-        print(f"Error: {str(error) or 'out of memory'}" if expected else details, file=sys.stderr)
+        message = in_keys(str(error)) or "out of memory"
+        print(f"Error: {message}" if expected else details, file=sys.stderr)
         self._log(details)
 
     def end(self) -> None:

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from stratadid.errors import PanelError
+from stratadid.study.refusals import in_keys
 
 KeyPath = tuple[str, ...]
 
 VARIANTS = ("study", "variants")
 # How the library's errors name an option: as an argument, alone or with a value, or as a key.
-BARE_ARGUMENT = re.compile(r"(?<![\w'\"])([a-z_]+)=(?=[\s.,:;)]|$)")
 MENTION = re.compile(r"(?<![\w'\"])([a-z_]+)(?=[=`]|\.[a-z])")
 
 
@@ -38,12 +38,12 @@ class Origins:
         try:
             yield
         except PanelError as error:
-            first_line, *quoted = str(error).split("\n")
-            problem = BARE_ARGUMENT.sub(r"`\1`", first_line)
-            path = self._first_given(MENTION.findall(problem), variant)
+            first_line = str(error).partition("\n")[0]
+            path = self._first_given(MENTION.findall(first_line), variant)
+            problem = in_keys(str(error))
             if variant is not None:
                 problem = f"In variant {variant!r}: {problem}"
-            raise self.error(path, "\n".join([problem, *quoted])) from None
+            raise self.error(path, problem) from None
 
     def _first_given(self, keys: list[str], variant: str | None) -> KeyPath:
         """Find the first of these keys that the variant sets or, failing that, the study."""

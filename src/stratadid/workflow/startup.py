@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from stratadid.errors import PanelError
+from stratadid.study.refusals import in_keys
 from stratadid.workflow import CHECKOUT
 
 
@@ -30,7 +31,7 @@ def refusing() -> Iterator[None]:
     try:
         yield
     except (PanelError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {in_keys(str(error))}", file=sys.stderr)
         raise SystemExit(1) from error
     except Exception as error:
         traceback.print_exc()
