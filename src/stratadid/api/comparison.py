@@ -15,7 +15,10 @@ from stratadid.report.summary import Summary, headline, summarise, summarise_ran
 
 
 class ModelAverage(PosteriorEstimates):
-    """Effects averaged over specifications. Get one from `Comparison.average`."""
+    """Effects averaged over specifications. Get one from `Comparison.average`.
+
+    It has the members of `Estimates` and `PosteriorEstimates`, but no pre-trend check.
+    """
 
     def pre_trend_check(self, *, window: Sequence[int] | None = None) -> PreTrendCheck:
         """Refuse, since some of the specifications may fix the pre-trends at zero."""
@@ -29,7 +32,12 @@ class ModelAverage(PosteriorEstimates):
 
 
 class Comparison:
-    """Specifications weighed on a common estimation sample. Get one from `compare`."""
+    """Specifications weighed on a common estimation sample. Get one from `compare`.
+
+    Attributes:
+        fits: Each `Fit`, in the order of `table`.
+        notes: All that was dropped, recoded or doubted.
+    """
 
     def __init__(self, ranking: Ranking) -> None:
         self._ranking = ranking

@@ -41,7 +41,11 @@ class ScopeOptions(TypedDict, total=False):
 class Estimates(Tabulated):
     """Effects by cohort, period and stratum, with their uncertainty. Every result is one.
 
-    `callaway_santanna` returns this class itself. Its column sd is then a standard error.
+    `callaway_santanna` returns this class itself. Its column sd is then a standard error. The
+    examples of the methods go on from that of `stratadid.fit`.
+
+    Attributes:
+        notes: All that was dropped, recoded or doubted. Each has a ``kind`` and a ``text``.
     """
 
     def __init__(
@@ -64,6 +68,12 @@ class Estimates(Tabulated):
 
         Returns:
             The columns cohort, period, stratum, mean, sd, lower and upper.
+
+        Examples:
+            >>> fit.att()[["cohort", "period", "stratum", "mean"]].round(3).head(2)
+               cohort  period  stratum   mean
+            0    2004    2004        1 -0.018
+            1    2004    2005        1 -0.128
         """
         return self.effects.table(self._estimands("att", pre_periods), level, simultaneous)
 
@@ -103,6 +113,15 @@ class Estimates(Tabulated):
             it; and lost_atts, the ATTs that it would hold but the data cannot give. The overall
             effect adds lost_share, the share of the treated that it leaves out. In an event study,
             mix_changed marks a row with other units than the next one nearer to adoption.
+
+        Examples:
+            >>> event = fit.aggregate("event", window=(-2, 1)).query("stratum == 'all'")
+            >>> event[["event_time", "mean", "units"]].round(3).reset_index(drop=True)
+               event_time   mean  units
+            0          -2  0.024    171
+            1          -1  0.000    191
+            2           0 -0.022    191
+            3           1 -0.053     60
         """
         scope = Scope.of(
             window, balanced=balanced, over=over, population=population, percent=percent, bins=bins
@@ -136,6 +155,11 @@ class Estimates(Tabulated):
 
         Returns:
             The columns of `aggregate` and, for a posterior, prob_positive and prob_negative.
+
+        Examples:
+            >>> gap = fit.contrast(1, 2, "overall").iloc[0]
+            >>> print(f"{gap['mean']:.3f}", gap["lower"] < 0 < gap["upper"])
+            -0.014 True
         """
         scope = Scope.of(
             window, balanced=balanced, over=over, population=population, percent=percent, bins=bins
@@ -160,6 +184,10 @@ class Estimates(Tabulated):
         Returns:
             The tail_probability, which is small if there is a pre-trend; the distance of zero
             from the estimates; and the dimension, the number of pseudo-ATTs.
+
+        Examples:
+            >>> fit.pre_trend_check().dimension  # five pseudo-ATTs in each stratum
+            10
         """
         if isinstance(self.effects, PosteriorEffects):
             return pre_trend_check(self.effects, window)
@@ -219,6 +247,9 @@ class Estimates(Tabulated):
 
         Returns:
             The Matplotlib figure.
+
+        Examples:
+            >>> fit.plot("event", window=(-3, 2), simultaneous=True).savefig("event.pdf")
         """
         from stratadid.report.curve import curve_plot  # Matplotlib is slow to import
         from stratadid.report.plots import effects_plot
@@ -272,7 +303,13 @@ class Estimates(Tabulated):
         level: float = LEVEL,
         **scope: Unpack[ScopeOptions],
     ) -> str:
-        """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given."""
+        """Return a LaTeX table of the ATTs or an aggregate, and write it to ``path`` if given.
+
+        Args:
+            path: The file to write. Its first line names the LaTeX packages that it needs.
+            kind: "att", or a kind of `aggregate`, whose other options it takes too.
+            level: The probability of each interval.
+        """
         if isinstance(path, str) and path in CAPTIONS:
             raise PanelError(f"The first argument is a file to write. Did you mean kind={path!r}?")
         self._estimands(kind, None, **scope)  # refuses the options that do not apply
@@ -296,7 +333,15 @@ class PosteriorEstimates(Estimates):
         pre_periods: bool | None = None,
         **scope: Unpack[ScopeOptions],
     ) -> Floats:
-        """Return an array (draws, rows of ``aggregate(kind, ...)``)."""
+        """Return an array (draws, rows of ``aggregate(kind, ...)``).
+
+        Examples:
+            The probability that the effect is negative, in both strata together:
+
+            >>> draws = fit.aggregate_draws("overall")
+            >>> print((draws[:, -1] < 0).mean().round(1))
+            1.0
+        """
         return self.effects.evaluate(self._estimands(kind, pre_periods, **scope))
 
 

@@ -72,7 +72,7 @@ def fit(
     """Estimate the effect of a treatment in each cohort, period and stratum.
 
     A cohort is the units that adopt the treatment in one period. Strata are groups of units whose
-    effects may differ. docs/reference.md says which options each model takes. Wherever a
+    effects may differ. Not every model takes every option: see docs/reference.md. Wherever a
     column is named, an expression such as "log(deaths / population)" may stand: see
     docs/expressions.md.
 

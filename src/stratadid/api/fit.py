@@ -42,7 +42,17 @@ class ModelEstimates(PosteriorEstimates):
         self.estimation = estimation
 
     def with_drift(self) -> PosteriorEstimates:
-        """Return the effects net of the drift from their controls that the pre-periods predict."""
+        """Return the effects net of the drift from their controls that the pre-periods predict.
+
+        docs/trends.md has the model of drift and its limits.
+
+        Raises:
+            PanelError: For a fit with ``pre_pt=True``, in ratios, or with no pre-period.
+
+        Examples:
+            >>> fit.with_drift().aggregate("overall")["stratum"].tolist()
+            [1, 2, 'all']
+        """
         effects, notes = drift_of(self.estimation)
         warn_of(notes)
         about = [("Model", f"{self.estimation.specification.model}, with drift")]
@@ -71,6 +81,11 @@ class ModelEstimates(PosteriorEstimates):
         Returns:
             For each row of the aggregate and each bound: bound, lower, upper, and breakdown, the
             smallest bound at which the interval reaches zero.
+
+        Examples:
+            >>> pooled = fit.sensitivity(bounds=[0, 2]).query("stratum == 'all'")
+            >>> (pooled["upper"] < 0).tolist()  # whether the effect is surely negative
+            [True, False]
         """
         scope = Scope.of(window, balanced=balanced, over=over, population=population)
         return sensitivity(self.effects, kind, bounds, level, scope)
@@ -103,11 +118,16 @@ class ModelEstimates(PosteriorEstimates):
 
 
 class TripleDifference(ModelEstimates):
-    """One stratum's effects less another's. Get one from `Fit.difference`."""
+    """One stratum's effects less another's. Get one from `Fit.difference`.
+
+    It has the members of `Estimates` and `PosteriorEstimates` too.
+    """
 
 
 class Fit(ModelEstimates):
     """The posterior of one specification. Get one from `fit` or `load_fit`.
+
+    It has the members of `Estimates` and `PosteriorEstimates` too.
 
     Examples:
         >>> import stratadid as sd
@@ -220,7 +240,18 @@ class Fit(ModelEstimates):
 
 
 def load_fit(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save`, the command line or the workflow wrote."""
+    """Read a fit that `Fit.save`, the command line or the workflow wrote, in any earlier release.
+
+    Raises:
+        PanelError: If the file is damaged, or is from a later release.
+
+    Examples:
+        With the fit from the example of `fit`:
+
+        >>> fit.save("fit.parquet")
+        >>> sd.load_fit("fit.parquet").att().equals(fit.att())
+        True
+    """
     if Path(path).is_dir():
         raise PanelError(f"{path} is a folder. Name the fit in it, such as fit.parquet.")
     return Fit(records.load(Estimation, path))

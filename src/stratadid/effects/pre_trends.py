@@ -15,11 +15,17 @@ from stratadid.model.numerics import ratio
 
 
 class PreTrendCheck(NamedTuple):
-    """How far "no pre-trend" lies from the centre of the posterior."""
+    """How far "no pre-trend" lies from the centre of the posterior.
 
-    tail_probability: float  # of lying further out than zero does; small values signal a pre-trend
-    distance: float  # squared Mahalanobis; for the sandwich posterior, under the noise model
-    dimension: int  # the number of pseudo-ATTs
+    Attributes:
+        tail_probability: Of lying further out than zero does. Small values signal a pre-trend.
+        distance: Squared Mahalanobis; for the sandwich posterior, under the noise model.
+        dimension: The number of pseudo-ATTs.
+    """
+
+    tail_probability: float
+    distance: float
+    dimension: int
 
 
 def pre_trend_check(
