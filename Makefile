@@ -1,11 +1,13 @@
 PYTHON ?= python3
 CORES ?= all
 VENV ?= .venv
+PAGES ?= .
+SITE ?= site
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 # Older makes look commands up in their own PATH unless a shell is named.
 SHELL := /usr/bin/env sh
 
-.PHONY: results quick calibration verify test test-quick lint benchmark environment lock wheels
+.PHONY: results quick calibration verify test test-quick lint docs benchmark environment lock wheels
 
 results: environment ## Every table and figure, the audit and its reports, in results/
 	snakemake --cores $(CORES)
@@ -26,6 +28,9 @@ lint: environment
 	ruff check .
 	ruff format --check .
 	mypy
+
+docs: environment $(VENV)/docs-installed ## The manual, as site/index.html. A broken link fails it.
+	sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site $(PAGES) $(SITE)
 
 # The peers pin other versions of NumPy and Numba, so they get an environment of their own.
 benchmark: environment
@@ -49,16 +54,23 @@ $(VENV)/installed: requirements.lock pyproject.toml
 	$(VENV)/bin/pip install --quiet --no-deps --editable .
 	touch $@
 
+$(VENV)/docs-installed: docs/site/requirements.lock $(VENV)/installed
+	$(VENV)/bin/pip install --quiet --only-binary :all: --requirement docs/site/requirements.lock
+	touch $@
+
 lock: ## Needs uv. Copy any changed versions into environment.yml.
 	uv pip compile pyproject.toml --extra workflow --extra dev --universal --python-version 3.11 \
 		--fork-strategy fewest --no-header --no-annotate --output-file requirements.lock
+	uv pip compile --group docs --constraint requirements.lock --universal --python-version 3.11 \
+		--fork-strategy fewest --no-header --no-annotate --output-file docs/site/requirements.lock
 
 # Snakemake's connection-pool has no wheel anywhere, but is plain Python and needs no compiler.
-wheels: ## Needs uv. Fails unless the lock has wheels on each platform that the README names.
+wheels: ## Needs uv. Fails unless the locks have wheels on each platform that the README names.
 	for platform in x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc; do \
 		for version in 3.11 3.12 3.13; do \
-			MACOSX_DEPLOYMENT_TARGET=14.0 uv pip compile requirements.lock --quiet --only-binary :all: \
-				--no-binary connection-pool --python-platform $$platform --python-version $$version \
+			MACOSX_DEPLOYMENT_TARGET=14.0 uv pip compile requirements.lock docs/site/requirements.lock \
+				--quiet --only-binary :all: --no-binary connection-pool \
+				--python-platform $$platform --python-version $$version \
 				>/dev/null || exit 1; \
 		done; \
 	done

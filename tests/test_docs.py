@@ -6,11 +6,13 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from dataclasses import fields
 from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from nbclient import NotebookClient
 from traitlets.config import Config
 
@@ -48,6 +50,7 @@ def workspace(tmp_path, monkeypatch):
         "docs/history.md",
         "docs/ratios.md",
         "docs/noise.md",
+        "docs/translating.md",
     ],
 )
 def test_python_examples_run(workspace, page):
@@ -57,11 +60,22 @@ def test_python_examples_run(workspace, page):
     assert isinstance(names["fit"], sd.Fit)
 
 
-@pytest.mark.parametrize("name", ["fit", "compare", "callaway_santanna", "Fit"])
-def test_the_docstrings_examples_give_what_they_show(name):
-    (example,) = doctest.DocTestFinder(recurse=False).find(getattr(sd, name), globs={})
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted and not failed
+def examples_in(name):
+    found = doctest.DocTestFinder().find(getattr(sd, name), module=False, globs={})
+    return [docstring for docstring in found if docstring.examples]
+
+
+def test_the_docstrings_examples_give_what_they_show(workspace):
+    runner = doctest.DocTestRunner()
+    (first,) = examples_in("fit")
+    runner.run(first, clear_globs=False)
+    later = [docstring for name in sd.__all__ if name != "fit" for docstring in examples_in(name)]
+    later += doctest.DocTestFinder().find(sd.Fit.with_drift, globs={})
+    later += doctest.DocTestFinder().find(sd.Fit.sensitivity, globs={})
+    for docstring in later:
+        docstring.globs = dict(first.globs)
+        runner.run(docstring)
+    assert len(later) >= 12 and not runner.failures
 
 
 @pytest.mark.slow
@@ -116,6 +130,49 @@ def test_the_config_page_names_every_key():
 
     schema = full_schema()
     assert set(keys(schema)) <= set(re.findall(r"\w+", (ROOT / "docs/config.md").read_text()))
+
+
+def test_the_page_of_docstrings_lists_every_export_with_its_file():
+    listed = re.findall(r"(?m)^- \[`sd\.(\w+)`\]\((.*)\)$", (ROOT / "docs/api.md").read_text())
+    files = {name: (ROOT / "docs" / link).resolve() for name, link in listed}
+    modules = {name: inspect.getmodule(getattr(sd, name)) for name in sd.__all__}
+    assert files == {name: Path(module.__file__).resolve() for name, module in modules.items()}
+
+
+def test_the_readmes_table_leads_to_every_page():
+    manual = (ROOT / "README.md").read_text().partition("## The manual")[2].partition("\n## ")[0]
+    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("docs/*.ipynb")]
+    assert sorted(re.findall(r"\(docs/(.*?)\)", manual)) == sorted(page.name for page in pages)
+
+
+def test_every_picture_is_shown():
+    text = "".join(page.read_text() for page in PAGES)
+    shown = set(re.findall(r"pictures/(\w+\.png)\)", text))
+    assert shown == {path.name for path in ROOT.glob("docs/pictures/*")}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_equations_have_nothing_that_github_takes_for_markdown(page):
+    prose = re.sub(r"(?s)```.*?```|`[^`]*`", "", page.read_text())
+    equations = re.findall(r"(?s)\$\$.*?\$\$|\$.*?\$", prose)
+    markdown = r"\*|\\[^a-zA-Z]|[^a-zA-Z0-9]_|\]\(|\\operatorname"
+    assert [equation for equation in equations if re.search(markdown, equation)] == []
+
+
+def test_the_citation_is_of_this_release():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert citation["version"] == project["version"]
+
+
+def test_the_sites_lock_changes_no_package_of_the_main_one():
+    def versions(lock):
+        return dict(re.findall(r"(?m)^([\w.-]+)==(\S+)", (ROOT / lock).read_text()))
+
+    main = versions("requirements.lock")
+    site = versions("docs/site/requirements.lock")
+    shared = main.keys() & site.keys()
+    assert shared and [name for name in shared if main[name] != site[name]] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,7 +2,7 @@
 
 A row's outcome holds a part that its group or its covariates predict. If the mix of rows is stable,
 that part's difference in differences is zero but for the sampling of rows. If it is not, the
-overall effect holds that difference as a bias. docs/inputs.md has the rule and its error rates.
+overall effect holds that difference as a bias. docs/cross-sections.md has the rule and its rates.
 """
 
 from collections.abc import Iterator
