@@ -21,7 +21,7 @@ from stratadid.study.report import write_report
 from stratadid.study.typesetting import typeset
 from stratadid.study.variants import slug
 from studies import build, config_of, findings
-from synthetic import COUNTY
+from synthetic import COUNTY, PLAIN, long_frame
 
 ODD = r"50% of_$x & #1 {a \ é"
 LABELS = {"jobs": "Teen jobs & 100%", "lpop": "Log size", "big": "County_class"}
@@ -325,3 +325,25 @@ def test_a_reason_spells_options_as_the_config_does(counties, variant, words):
     study = COUNTY | {"model": "sandwich", "variants": {"main": {}, "refused": variant}}
     _, (_, refused) = findings(counties, study)
     assert words in refused.reason and "=" not in refused.reason
+
+
+def test_an_event_time_with_nothing_to_divide_by_is_blank_and_costs_no_other_number(tmp_path):
+    frame = long_frame([[30, 30, 30], [10, 10, 10]], [2], 5)
+    frame["y"] = np.random.default_rng(0).poisson(0.3 + 2 * frame["g"], len(frame))
+    frame.loc[(frame["first"] == 0) & (frame["t"] == frame["t"].max()), "y"] = 0
+    frame.loc[(frame["first"] == 0) & (frame["g"] == 1) & (frame["t"] == 2004), "y"] = 0
+    study = PLAIN | {"model": "sandwich", "trends": "ratio", "percent": True}
+    study["variants"] = {"main": {"strata": "g"}, "light": {"strata": "g"}}
+    build(tmp_path, frame, study)
+    assert pd.read_csv(tmp_path / "specifications.csv")["mean"].notna().all()
+    for name in study["variants"]:
+        events = pd.read_csv(tmp_path / f"outcomes/y/{name}/event.csv")
+        blank = events.loc[events["mean"].isna(), ["event_time", "stratum"]]
+        assert sorted(blank.itertuples(index=False, name=None)) == [
+            (1, "1"),
+            *((2, stratum) for stratum in ("1", "2", "3", "all")),
+        ]
+    assert "is not positive: at 2." in text(tmp_path, "report.html")
+    assert "A row of dashes" in text(tmp_path, "outcomes/y/main/event.tex")
+    assert "y/main/event 1" in text(tmp_path, "macros.tex")
+    assert "y/main/event 2" not in text(tmp_path, "macros.tex")

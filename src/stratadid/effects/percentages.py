@@ -9,18 +9,24 @@ A contrast is one stratum's percentage less the other's.
 A posterior holds the error of A, but not how much of it lies in Y. That is none if treatment adds
 to or multiplies the outcomes that would have been, and up to about half if it draws them afresh, as
 for counts. Of the two, the one that gives the wider interval is taken.
+
+A row whose Y - A is not positive has no percentage. One event time or cohort of a count may well be
+so, and is blank. An overall effect is refused.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from stratadid.arrays import Floats
-from stratadid.effects.estimands import Estimands
+from stratadid.effects.estimands import AGGREGATES, Estimands
 from stratadid.errors import PanelError
 from stratadid.model.design import Design
 from stratadid.wording import show
+
+ROUNDING = 1e-12  # of Y: what is left of a difference that is zero
 
 
 def levels_of(design: Design) -> Floats:
@@ -35,17 +41,26 @@ def levels_of(design: Design) -> Floats:
 
 
 def without_treatment(side: Estimands, design: Design, atts: Floats) -> Floats:
-    """(rows,) Y - A at the estimated ``atts``, if a percentage of it has a meaning."""
-    untreated = side.weights @ (levels_of(design) - atts).ravel()
-    if (untreated <= 0).any():
+    """(rows,) Y - A at the estimated ``atts``, or NaN where a percentage of it has no meaning."""
+    observed = side.weights @ levels_of(design).ravel()
+    return divisors(observed, side.weights @ atts.ravel(), side.rows, design.layout.outcome)
+
+
+def divisors(observed: Floats, effects: Floats, rows: pd.DataFrame, outcome: str) -> Floats:
+    """(rows,) Y - A where it is positive, and else NaN. Refuse if nothing of use is left."""
+    untreated = observed - effects
+    untreated[np.abs(untreated) <= ROUNDING * np.abs(observed)] = 0.0
+    lacking = untreated <= 0
+    is_overall = not any(name in rows for names in AGGREGATES.values() for name in names)
+    if lacking.any() and (is_overall or lacking.all()):
         row = int(untreated.argmin())
-        where = ", ".join(f"{name} {show(value)}" for name, value in side.rows.iloc[row].items())
+        where = ", ".join(f"{name} {show(value)}" for name, value in rows.iloc[row].items())
         raise PanelError(
             f"percent=True needs an outcome that is positive without treatment, but the mean of "
-            f"{design.layout.outcome!r} is then {untreated[row]:.3g} ({where}). An effect on a log "
-            "is a proportion already."
+            f"{outcome!r} is then {untreated[row]:.3g} ({where}). An effect on a log is a "
+            "proportion already."
         )
-    return np.asarray(untreated, dtype=np.float64)
+    return np.where(lacking, np.nan, untreated)
 
 
 def estimated_percentages(estimands: Estimands, design: Design, atts: Floats) -> Floats:
@@ -77,7 +92,7 @@ class Percentage(NamedTuple):
         """Return it for values of A. It is infinite where they leave no outcome to compare with."""
         untreated = self.untreated - self._share * (effects - self._effect)
         found = np.full(effects.shape, np.inf)
-        np.divide(100 * effects, untreated, out=found, where=untreated > 0)
+        np.divide(100 * effects, untreated, out=found, where=~(untreated <= 0))  # NaN stays
         return np.maximum(found, np.where(self.observed >= 0, -100, -np.inf))
 
     @property

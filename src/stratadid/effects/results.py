@@ -90,10 +90,11 @@ class PosteriorEffects(Effects):
 
     def signs(self, estimands: Estimands) -> dict[str, Floats]:
         """Return the share of draws on each side of zero."""
-        sides = np.sign(self.evaluate(estimands))
+        draws = self.evaluate(estimands)
+        is_blank = np.isnan(draws[0])
         return {
-            "prob_positive": (sides > 0).mean(axis=0),
-            "prob_negative": (sides < 0).mean(axis=0),
+            "prob_positive": np.where(is_blank, np.nan, (draws > 0).mean(axis=0)),
+            "prob_negative": np.where(is_blank, np.nan, (draws < 0).mean(axis=0)),
         }
 
     def covariance(self, estimands: Estimands) -> Floats:
@@ -152,7 +153,8 @@ class PosteriorEffects(Effects):
             for sign, side in estimands.sides
         ]
         with np.errstate(invalid="ignore"):  # infinity less infinity says nothing either way
-            return np.nan_to_num(np.sum(parts, axis=0), nan=0.0, posinf=np.inf, neginf=-np.inf)
+            draws = np.nan_to_num(np.sum(parts, axis=0), nan=0.0, posinf=np.inf, neginf=-np.inf)
+        return np.where(np.isnan(parts).any(axis=0), np.nan, draws)
 
     def _percentages(self, estimands: Estimands, level: float, simultaneous: bool) -> Intervals:
         """A ratio's draws have no moments, so its mean and SD are those of its linear part."""

@@ -9,7 +9,6 @@ from scipy import special
 from stratadid.arrays import Floats
 from stratadid.effects.intervals import LEVEL, sup_t_critical_value
 from stratadid.effects.percentages import Percentage
-from stratadid.errors import PanelError
 from stratadid.model.numerics import ratio
 from stratadid.regression.fixest import Coefficients
 
@@ -69,15 +68,8 @@ def log_points_in_percent(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(sd=100 * np.exp(table["mean"]) * table["sd"], **changed)
 
 
-def levels_in_percent(table: pd.DataFrame, observed: Floats, outcome: str) -> pd.DataFrame:
-    """Give effects as a fit does: as percentages of the ``observed`` mean less the effect."""
-    untreated = observed - table["mean"].to_numpy()
-    if (untreated <= 0).any():
-        raise PanelError(
-            "percent=True needs an outcome that is positive without treatment, but the mean of "
-            f"{outcome!r} is then {untreated.min():.3g}. An effect on a log is a proportion "
-            "already."
-        )
+def levels_in_percent(table: pd.DataFrame, observed: Floats, untreated: Floats) -> pd.DataFrame:
+    """Give effects as a fit does: as percentages of the treated's mean without treatment."""
     percentage = Percentage(observed, untreated)
     ends = {name: percentage.at(table[name].to_numpy()) for name in ENDS if name in table}
     return table.assign(

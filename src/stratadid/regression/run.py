@@ -9,7 +9,7 @@ import pandas as pd
 
 from stratadid.analysis.reporting import Reporting
 from stratadid.effects.estimands import Estimands, aggregates
-from stratadid.effects.percentages import levels_of
+from stratadid.effects.percentages import divisors, levels_of
 from stratadid.errors import PanelError
 from stratadid.model.machine import one_blas_thread
 from stratadid.notes import Note, each_once
@@ -35,7 +35,8 @@ class RegressionResult:
     cells: Cells
     rows: Rows  # behind the overall effect
     overall: pd.DataFrame
-    event: pd.DataFrame | None  # with a band over the event times to plot
+    event: pd.DataFrame | None
+    plotted: pd.DataFrame | None  # its rows within `window`, with a band over just those
     why_no_event: PanelError | None  # if that was asked for
     coefficient: float  # the first behind the overall effect, as pyfixest gives it
     loss: Loss
@@ -71,10 +72,10 @@ def run_regression(
         lost_share=loss.share,
     )
 
-    event = None
-    why_no_event = None
+    event = plotted = why_no_event = None
     try:
-        event = _event_study(estimator, reporting) if events else None
+        if events:
+            event, plotted = _event_study(estimator, reporting)
     except PanelError as error:
         why_no_event = error
     notes = _notes(reading, fitted, behind, regression)
@@ -84,6 +85,7 @@ def run_regression(
         rows=fitted.rows,
         overall=overall,
         event=event,
+        plotted=plotted,
         why_no_event=why_no_event,
         coefficient=float(fitted.coefficients.values[0]),
         loss=loss,
@@ -133,7 +135,10 @@ def _estimands(estimator: Estimator, fitted: Fitted, kind: str, scope: Scope) ->
     return aggregates(design, kind, kind == "event", scope)
 
 
-def _event_study(estimator: Estimator, reporting: Reporting) -> pd.DataFrame:
+def _event_study(
+    estimator: Estimator, reporting: Reporting
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return all of its rows, and any that are to be plotted."""
     scope = reporting.scope.at("event")._replace(population=False)
     fitted = estimator.event_study(scope)
     estimands = _estimands(estimator, fitted, "event", scope)
@@ -141,9 +146,8 @@ def _event_study(estimator: Estimator, reporting: Reporting) -> pd.DataFrame:
     plotted = np.flatnonzero(estimands.rows["event_time"].between(first, last))
     table = _table(estimator, fitted, estimands)
     if not plotted.size:
-        return table
-    banded = _table(estimator, fitted, estimands.only(plotted), band=True).set_axis(plotted)
-    return table.join(banded[["band_lower", "band_upper"]])
+        return table, None
+    return table, _table(estimator, fitted, estimands.only(plotted), band=True)
 
 
 def _table(
@@ -160,7 +164,9 @@ def _table(
     elif estimands.percent:
         levels = levels_of(estimator.cells.design(fitted.rows, fitted.given))
         observed = estimands.weights @ levels.ravel()
-        numbers = levels_in_percent(numbers, observed, estimator.columns.outcome)
+        effects = numbers["mean"].to_numpy()
+        untreated = divisors(observed, effects, estimands.rows, estimator.columns.outcome)
+        numbers = levels_in_percent(numbers, observed, untreated)
     return pd.concat([estimands.rows, numbers, estimands.counts], axis=1)
 
 

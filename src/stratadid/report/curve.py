@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
@@ -13,7 +14,7 @@ from stratadid.effects.results import Effects
 from stratadid.errors import PanelError
 from stratadid.panel.container import Layout
 from stratadid.report.facts import effect_on
-from stratadid.report.figures import CHARACTERS, Panels, Target, looks, styled
+from stratadid.report.figures import CHARACTERS, Panels, Target, looks, styled, with_finite_ends
 from stratadid.report.table import label
 from stratadid.scope import EVERYTHING, Scope
 
@@ -29,28 +30,42 @@ def curve_plot(
     layouts = [effects.design.layout for effects in estimators.values()]
     _check(layouts)
     first = layouts[0]
-    panels, lines = Panels([""], ax=ax), []
-    figure, (axes,) = panels.figure, panels.axes
-    for k, (effects, layout) in enumerate(zip(estimators.values(), layouts, strict=True)):
-        (colour, marker), aside = looks(len(layouts))[k], NUDGE * (k - (len(layouts) - 1) / 2)
-        nudged = axes.transData + ScaledTranslation(aside, 0, figure.dpi_scale_trans)
-        wide, narrow = (
-            table[table["stratum"].isin(layout.strata)]
-            for table in (
-                effects.aggregate(level=level, scope=scope.at("overall")) for level in (0.95, 0.90)
-            )
-        )
-        x = _positions(layout)[[layout.strata.index(stratum) for stratum in wide["stratum"]]]
-        for table in (wide, narrow):
-            axes.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.13, lw=0)
-        axes.vlines(x, wide["lower"], wide["upper"], color=colour, linewidth=0.9, transform=nudged)
-        lines += axes.plot(x, wide["mean"], color=colour, marker=marker, ms=5, transform=nudged)
+    panels = Panels([""], ax=ax)
+    (axes,) = panels.axes
+    series = [
+        _points(effects, scope).assign(series=k) for k, effects in enumerate(estimators.values())
+    ]
+    points = pd.concat(series, ignore_index=True)
+    lines = []
+    for k, (colour, marker) in enumerate(looks(len(series))):
+        rows = with_finite_ends(points)[points["series"] == k]
+        x = rows["x"]
+        aside = NUDGE * (k - (len(series) - 1) / 2)
+        nudged = axes.transData + ScaledTranslation(aside, 0, panels.figure.dpi_scale_trans)
+        for lower, upper in (("lower", "upper"), ("inner_lower", "inner_upper")):
+            axes.fill_between(x, rows[lower], rows[upper], color=colour, alpha=0.13, lw=0)
+        axes.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=0.9, transform=nudged)
+        lines += axes.plot(x, rows["mean"], color=colour, marker=marker, ms=5, transform=nudged)
     axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
     _label_covariate(axes, layouts)
     panels.legend(lines, list(estimators))
-    where = ", at each stratum's median" * bool(first.stratum_medians)
+    across = first.stratifier
+    if first.stratum_medians:
+        across += ", at each stratum's median"
     key = "Bands: 90% and 95%, for each stratum on its own."
-    return panels.finish(first.stratifier + where, effect_on(first, scope, "Overall effect"), key)
+    if np.isinf(points["upper"]).any():
+        key += " The longest have no upper end, and are cut short."
+    return panels.finish(across, effect_on(first, scope, "Overall effect"), key)
+
+
+def _points(effects: Effects, scope: Scope) -> pd.DataFrame:
+    """Return a row for each stratum, with both intervals and its position ``x``."""
+    layout = effects.design.layout
+    wide = effects.aggregate(level=0.95, scope=scope.at("overall"))
+    narrow = effects.aggregate(level=0.90, scope=scope.at("overall"))
+    rows = wide.assign(inner_lower=narrow["lower"], inner_upper=narrow["upper"])
+    rows = rows[rows["stratum"].isin(layout.strata)]
+    return rows.assign(x=_positions(layout)[list(map(layout.strata.index, rows["stratum"]))])
 
 
 def _check(layouts: list[Layout]) -> None:

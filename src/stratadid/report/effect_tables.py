@@ -53,22 +53,17 @@ def effects_table(
     design = effects.design
     about = list(about or [])
     caption = CAPTIONS[kind]
-    in_levels = f"{caption}, in the outcome's units" if scope.percent else caption
-    try:
-        frame = effects_frame(effects, kind, level, scope)
-    except PanelError:
-        if not (scope.percent and kind in ("cohort", "calendar")):
-            raise
-        # One small cohort's count may be zero, which must not cost a report its other percentages.
-        scope = scope._replace(percent=False)
-        frame = effects_frame(effects, kind, level, scope)
-        about.append(("In", "the outcome's units, as some rows have no positive mean to divide by"))
+    frame = effects_frame(effects, kind, level, scope)
     if kind != "att":
         about += scope_facts(scope.at(kind), kind)
-    caption = in_units(caption, scope) if scope.percent and kind != "att" else in_levels
+        caption = in_units(caption, scope)
+    elif scope.percent:
+        caption += ", in the outcome's units"
     note = table_note(design, level, about, scope)
     if "lost_atts" in frame and frame["lost_atts"].any():
         note += " Missing counts the effects by cohort and period that the data cannot give."
+    if frame["mean"].isna().any():
+        note += " A row of dashes has no percentage, as its mean without treatment is not positive."
     return frame_table(kind, caption, as_shown(frame, design.layout), note, numbers=frame)
 
 

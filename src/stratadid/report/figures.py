@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -34,6 +35,7 @@ CHARACTERS = 100  # that fit across a figure
 COLOURS = ("#1f4e9e", "#e8604c", "#1b7f5c", "#d9a400", "#6a3d9a", "#56b4e9", "#8c510a")
 MARKERS = ("o", "s", "^", "v", "P", "X", "<", ">")
 BENCHMARK = ("black", "D")
+INTERVAL_ENDS = ("lower", "upper", "inner_lower", "inner_upper", "band_lower", "band_upper")
 SAVING: dict[str, dict[str, Any]] = {
     ".pdf": {"metadata": {"CreationDate": None}},
     ".png": {"pil_kwargs": {"compress_level": 3}},
@@ -122,6 +124,16 @@ def _characters(font: str) -> frozenset[int]:
 def looks(series: int) -> list[tuple[str, str]]:
     """Return a colour and a marker for each of so many series."""
     return list(islice(zip(cycle(COLOURS), cycle(MARKERS)), series))
+
+
+def with_finite_ends(rows: pd.DataFrame, reach: float = 1.5) -> pd.DataFrame:
+    """Put an infinite end, as a percentage may have, at ``reach`` times the largest other number.
+
+    Matplotlib would draw no line to it.
+    """
+    numbers = rows.filter(["mean", *INTERVAL_ENDS])
+    far = reach * numbers.where(np.isfinite(numbers)).abs().max(axis=None)
+    return rows.assign(**numbers.clip(-far, far))
 
 
 class Panels:

@@ -15,7 +15,15 @@ from stratadid.effects.results import Effects
 from stratadid.errors import PanelError, check_choice
 from stratadid.panel.container import Layout
 from stratadid.report.facts import effect_on, noun
-from stratadid.report.figures import BENCHMARK, CHARACTERS, Panels, Target, looks, styled
+from stratadid.report.figures import (
+    BENCHMARK,
+    CHARACTERS,
+    Panels,
+    Target,
+    looks,
+    styled,
+    with_finite_ends,
+)
 from stratadid.report.table import label
 from stratadid.scope import EVERYTHING, Scope, check_plot_window
 
@@ -25,6 +33,7 @@ MOST_SERIES = 5
 # An estimate does not set the axis if its interval is this many times the median on its side of 0,
 WIDE = 2.5
 FEW = 0.25  # or if it lies before adoption and has less than this share of the units.
+OFF_THE_AXIS = 10  # times the largest number: where an infinite end is put
 STRIP = 0.11  # of a panel's height, for the mix of cohorts
 
 
@@ -100,6 +109,7 @@ def points_of(effects: Effects, kind: str, scope: Scope = EVERYTHING) -> pd.Data
         group=list(map(group_names(layout).get, wide["stratum"])),
     )
     if kind == "event":
+        points = points.dropna(subset="mean")  # a percentage of nothing
         last = points.get("last_event_time", points["event_time"])
         points = points.assign(last_event_time=last, start=0, panel="")
         return points.assign(x=(points["event_time"] + last) / 2)
@@ -126,7 +136,7 @@ def draw_points(
         points = points.sort_values("start", kind="stable")
     reach = (points.get("last_event_time", points["event_time"]) - points["event_time"]) / 2
     points = points.assign(left=points["x"] - reach, right=points["x"] + reach)
-    parts = dict(iter(_with_finite_ends(points).groupby("panel", sort=False)))
+    parts = dict(iter(with_finite_ends(points, OFF_THE_AXIS).groupby("panel", sort=False)))
     span = points["left"].min() - 0.6, points["right"].max() + 0.6
     density = len(names) * (points["x"].nunique() if reach.any() else round(span[1] - span[0]))
     columns = 3 if density <= CROWDED / 2 else 2 if density <= 2 * CROWDED else 1
@@ -166,15 +176,6 @@ def draw_points(
             f"\nGrey blocks count each estimate's cohorts. Taller ones have more {noun(layout)}s."
         )
     return panels.finish("Periods since adoption", effect_on(layout, scope), key)
-
-
-def _with_finite_ends(points: pd.DataFrame) -> pd.DataFrame:
-    """Put an infinite end of a percentage's interval off the axis, or no line would be drawn."""
-    names = ["lower", "upper", "inner_lower", "inner_upper", "band_lower", "band_upper"]
-    ends = points.filter(names)
-    sizes = points.filter([*names, "mean"]).abs()
-    far = 10 * sizes[np.isfinite(sizes)].max(axis=None)
-    return points.assign(**ends.clip(-far, far))
 
 
 def _limits(points: pd.DataFrame) -> tuple[float, float, bool]:

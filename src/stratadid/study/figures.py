@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stratadid.report.effect_tables import event_times
-from stratadid.report.figures import BENCHMARK, COLOURS, WIDTH, looks, styled
+from stratadid.report.figures import BENCHMARK, COLOURS, WIDTH, looks, styled, with_finite_ends
 from stratadid.study.finding import Row, Rows
 
 NAME_CHARACTERS = 40
@@ -56,7 +56,7 @@ def intervals_plot(panels: Mapping[str, Sequence[Estimate]]) -> Figure:
 
 
 def _draw_intervals(axes: Axes, estimates: Sequence[Estimate]) -> None:
-    rows = _finite(pd.DataFrame([each.row for each in estimates]))
+    rows = with_finite_ends(pd.DataFrame([each.row for each in estimates]))
     places = range(len(estimates))
     colours = [BENCHMARK[0] if each.is_main else COLOURS[0] for each in estimates]
     for main in rows[[each.is_main for each in estimates]].to_dict("records"):
@@ -135,7 +135,7 @@ def _frame_events(axes: Axes, axis: str, height: float) -> None:
 
 def _placed(events: Rows) -> pd.DataFrame:
     """Give each row its place ``x``, which for a bin is its middle."""
-    rows = _finite(pd.DataFrame(events))
+    rows = with_finite_ends(pd.DataFrame(events))
     last = rows.get("last_event_time", rows["event_time"])
     return rows.assign(last_event_time=last, x=(rows["event_time"] + last) / 2)
 
@@ -143,13 +143,6 @@ def _placed(events: Rows) -> pd.DataFrame:
 def is_endless(rows: Rows) -> bool:
     """Say whether some interval has no upper end, as a percentage's may not."""
     return any(np.inf in (row["upper"], row.get("band_upper")) for row in rows)
-
-
-def _finite(rows: pd.DataFrame) -> pd.DataFrame:
-    """Draw an endless interval to beyond all the others."""
-    ends = rows.filter(["mean", "lower", "upper", "band_lower", "band_upper"])
-    far = 1.5 * ends.where(np.isfinite(ends)).abs().max(axis=None)
-    return rows.assign(**ends.clip(-far, far))
 
 
 def _short(name: str) -> str:

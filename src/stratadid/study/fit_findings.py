@@ -14,6 +14,7 @@ from stratadid.notes import as_key
 from stratadid.report.effect_tables import effects_frame
 from stratadid.report.losses import loss_sentence
 from stratadid.report.table import label
+from stratadid.study.events import events_of
 from stratadid.study.finding import LEVELS, PERCENT, Finding
 from stratadid.study.samples import Sample, sample_of_fit
 
@@ -32,10 +33,12 @@ def finding_of(result: Result) -> Finding:
     rows = overall.join(samples).assign(
         stratum=overall["stratum"].map(label), callaway_santanna_se=_frequentist_errors(result)
     )
+    events = events_of(_plotted_events(result))
+    warnings = [note.worded(as_key) for note in result.reported.notes if note.warn]
     return Finding(
         overall=rows.to_dict("records"),
-        event=_plotted_events(result).to_dict("records"),
-        warnings=[note.worded(as_key) for note in result.reported.notes if note.warn],
+        event=events.rows,
+        warnings=[*warnings, *events.warnings],
         loss=_loss(result),
         kept=[f"The condition {step.sentence}." for step in result.panel.selection],
         scale=PERCENT if result.analysis.reporting.percent else LEVELS,
@@ -70,7 +73,7 @@ def _frequentist_errors(result: Result) -> pd.Series | float:
     return np.nan
 
 
-def _plotted_events(result: Result) -> pd.DataFrame:
+def _plotted_events(result: Result) -> pd.DataFrame | None:
     """Return the pooled event study within `window`, with a band over just those rows."""
     effects = result.reported.effects
     reporting = result.analysis.reporting
@@ -80,10 +83,10 @@ def _plotted_events(result: Result) -> pd.DataFrame:
     is_pooled = rows["stratum"] == rows["stratum"].iloc[-1]
     chosen = np.flatnonzero(is_pooled & rows["event_time"].between(first, last))
     if not chosen.size:
-        return pd.DataFrame()
+        return None
     plotted = estimands.only(chosen)
     band = effects.intervals(plotted, LEVEL, simultaneous=True)
-    table = effects.table(plotted, LEVEL).drop(columns="stratum")
+    table = effects.table(plotted, LEVEL)
     return table.assign(band_lower=band.lower, band_upper=band.upper)
 
 

@@ -60,11 +60,12 @@ def write_variant(
             return write_regression(folder, frame, options)
         result = run(analysis_of(options), frame)
         finding = finding_of(result)
+        tables = {kind: frame_of(result, kind) for kind in ("att", "overall", "event")}
     except PanelError as error:
         return Finding(reason=reason_of(error))
     if not full:
-        for kind in ("att", "overall", "event"):
-            write_csv(frame_of(result, kind), folder / f"{kind}.csv")
+        for kind, table in tables.items():
+            write_csv(table, folder / f"{kind}.csv")
         return finding
     records.save(result.reported, folder / PUBLISHED_FIT)
     if result.analysis.reporting.backdate is None:

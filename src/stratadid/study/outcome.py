@@ -49,6 +49,8 @@ class Format(NamedTuple):
 
     def effect(self, value: float) -> str:
         """Write them with their unit of measure, unless that is the outcome's own."""
+        if math.isinf(value):
+            return self.number(value)
         return self.number(value) + AFTER_A_NUMBER[self.scale]
 
     def cell(self, value: float) -> str:

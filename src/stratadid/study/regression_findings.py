@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from stratadid.analysis.definition import columns_of
 from stratadid.analysis.run import panel_for
 from stratadid.effects.normal import NormalEffects
@@ -18,6 +16,7 @@ from stratadid.regression.run import RegressionResult, run_regression
 from stratadid.regression.weights import departures, is_plain, weights_table
 from stratadid.report.losses import lost_share, percentage
 from stratadid.report.table import write_csv
+from stratadid.study.events import events_of
 from stratadid.study.finding import LEVELS, LOG_POINTS, PERCENT, Finding, TwfeWeights
 from stratadid.study.keys import means_analysis_of, reporting_of
 from stratadid.study.refusals import reason_of
@@ -33,8 +32,7 @@ def write_regression(folder: Path, data: Any, options: Options) -> Finding:
     result = run_regression(regression, columns_of(options), reporting_of(options), data)
     write_csv(result.overall, folder / "overall.csv")
     if result.event is not None:
-        unbanded = result.event.drop(columns=["band_lower", "band_upper"], errors="ignore")
-        write_csv(unbanded, folder / "event.csv")
+        write_csv(result.event, folder / "event.csv")
     finding = _finding(result, regression, options)
     if is_plain(regression, result):
         return _with_weights(finding, result, data, options)
@@ -51,9 +49,7 @@ def overall_finding(data: Any, options: Options) -> Finding:
 
 def _finding(result: RegressionResult, regression: Regression, options: Options) -> Finding:
     sample = sample_of_regression(result.rows, len(result.reading.periods))
-    event = pd.DataFrame()
-    if result.event is not None and "band_lower" in result.event:
-        event = result.event.dropna(subset="band_lower").drop(columns="stratum")
+    events = events_of(result.plotted)
     scale = LOG_POINTS if regression.is_poisson else LEVELS
     kept = [f"The condition {step.sentence}." for step in result.reading.selection]
     remarks = [note.worded(as_key) for note in result.notes if not note.warn]
@@ -62,8 +58,8 @@ def _finding(result: RegressionResult, regression: Regression, options: Options)
         warnings.append(f"No event study: {reason_of(result.why_no_event)}")
     return Finding(
         overall=result.overall.assign(stratum="1", **sample._asdict()).to_dict("records"),
-        event=event.to_dict("records"),
-        warnings=warnings,
+        event=events.rows,
+        warnings=[*warnings, *events.warnings],
         loss=_loss_sentence(result.loss),
         kept=kept,
         scale=PERCENT if options.get("percent") else scale,

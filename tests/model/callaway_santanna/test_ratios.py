@@ -117,8 +117,8 @@ def test_zeros_are_welcome_but_controls_with_no_base_lose_their_atts():
     none_before = frame.assign(y=frame["y"].where((frame["first"] != 3) | frame["on"], 0))
     found = ratio(none_before).att().query("cohort == 3")["mean"]
     assert_allclose(found, frame[frame["on"] & (frame["first"] == 3)].groupby("t")["y"].mean())
-    with pytest.raises(sd.PanelError, match="positive without treatment"):
-        ratio(none_before).aggregate("cohort", percent=True)
+    by_cohort = ratio(none_before).aggregate("cohort", percent=True)
+    assert list(by_cohort["mean"].isna()) == list(by_cohort["sd"].isna()) == [True, False]
 
     no_base = ratio(frame.assign(y=frame["y"].where((frame["first"] > 0) | (frame["t"] != 2), 0)))
     assert set(no_base.att()["cohort"]) == {4} and no_base.aggregate()["lost_share"].item() > 0.5
