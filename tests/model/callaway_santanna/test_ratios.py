@@ -125,6 +125,18 @@ def test_zeros_are_welcome_but_controls_with_no_base_lose_their_atts():
     assert "no_base_level" in {note.kind for note in no_base.notes}
 
 
+@pytest.mark.parametrize("method", ["ipw", "dr"])
+def test_a_control_that_was_zero_gets_no_boundless_weight_by_extrapolation(method):
+    frame = counts(starts=(2,), selection=1.5)
+    stray = frame["id"] == frame.loc[frame["first"] == 0, "id"].iloc[0]
+    frame.loc[stray, "x"] = 30.0
+    frame.loc[stray, "y"] = [0, 0, 0, 1]
+    with pytest.raises(sd.PanelError, match="separation"):
+        ratio(frame, covariates=["x"], method=method)
+    frame.loc[stray, "y"] = 0
+    assert len(ratio(frame, covariates=["x"], method=method).att()) == 2
+
+
 def test_a_negative_outcome_is_refused():
     with pytest.raises(sd.PanelError, match=r"never negative.* as low as -2"):
         ratio(counts().eval("y = y - 2"))

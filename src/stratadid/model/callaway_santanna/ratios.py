@@ -19,6 +19,7 @@ import numpy as np
 
 from stratadid.arrays import Bools, Floats
 from stratadid.model.callaway_santanna.comparison import (
+    CERTAIN,
     Comparison,
     Incomparable,
     Logit,
@@ -131,6 +132,7 @@ def _fit(sides: Sequence[Side], method: str) -> _Fitted:
             growth = _logit(controls_now, controls_base, basis)
         if method != "regression":
             odds = _logit(treated_base, controls_base, basis)
+            odds = _extended(odds, controls_now, treated_base.w.sum() / controls_base.w.sum())
 
     def total(side: Side, *logits: Logit) -> Floats:
         """(1 + K,) the mean of y x, times the odds of some logits."""
@@ -164,6 +166,18 @@ def _logit(ones: Side, zeros: Side, basis: Floats) -> Logit:
         return fit_logit([ones, zeros], basis, None)
     top, bottom = ones.w.sum(), zeros.w.sum()
     return Logit(np.log([top / bottom]), np.array([[1 / top + 1 / bottom]]), 0.0)
+
+
+def _extended(odds: Logit, controls_now: Side, mean_odds: float) -> Logit:
+    """Check the odds of the controls in period t, as `fit_logit` does those in period b.
+
+    A control that was zero in period b had no part in the logit, so nothing bounds its weight.
+    """
+    top = float(finite_odds(odds.gamma @ controls_now.x).max())
+    if top * CERTAIN > max(1.0, mean_odds):
+        slopes = np.abs(odds.gamma[1:])
+        raise Incomparable("separation", slopes > slopes.max() / 4)
+    return odds._replace(top_odds=max(odds.top_odds, top))
 
 
 def _coefficients(sides: Sequence[Side], slopes: Slopes, count: int) -> Floats:
