@@ -58,7 +58,8 @@ def convert_columns(
     """
     errors = [_take_errors(columns, at) for at in range(len(columns))]
     fits = [_marks(_without_missing(column)) for column in columns]
-    for at in _years_and_parts(columns):
+    dotted_codes = [at for at, marks in enumerate(fits) if marks and _has_twins(columns[at])]
+    for at in (*_years_and_parts(columns), *dotted_codes):
         fits[at] = []
     shown = {marks[0] for marks in fits if len(marks) == 1}
     if decimal is not None and shown and decimal not in shown:
@@ -121,6 +122,16 @@ def _years_and_parts(columns: list[Text]) -> list[int]:
         ):
             return alike
     return []
+
+
+def _has_twins(text: Text) -> bool:
+    """Say whether a column has codes such as 31.1 and 31.10, which as numbers would be one."""
+    padded = text.filter(pc.ends_with(text, "0"))
+    padded = padded.filter(pc.match_substring_regex(padded, r"^\d+\.\d*[1-9]0+$"))
+    if not len(padded):
+        return False
+    has_twins = pc.any(pc.is_in(text, pc.utf8_rtrim(padded.unique(), "0"))).as_py()
+    return bool(has_twins) and _all_match(_without_missing(text), r"^\d+(\.\d\d?)?$")
 
 
 def _without_missing(text: Text) -> Text:

@@ -233,3 +233,10 @@ def test_in_a_panel_the_clusters_are_mended_too_and_true_twins_stay_apart():
     found = sd.callaway_santanna(twins, **roles)
     assert found.aggregate("overall")["units"].item() == 191
     assert "kept apart" in note(found, "padding").text
+
+
+def test_a_code_whose_log_is_missing_is_not_also_said_to_be_used(survey):
+    data = with_code(survey, "income", -9, "Refused")
+    assert code_notes(estimate(data, outcome="income"))
+    logged = estimate(data, outcome="log(income)")
+    assert "negative number" in note(logged, "undefined").text and not code_notes(logged)

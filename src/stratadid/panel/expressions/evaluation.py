@@ -45,6 +45,7 @@ from stratadid.panel.expressions.values import (
     joined,
     of_numbers,
     of_truths,
+    without_codes,
 )
 from stratadid.panel.grid import JOINER, code_units
 from stratadid.panel.roles import Roles
@@ -229,7 +230,8 @@ class Evaluator:
                 return self._count(place, operand)
         numbers, faults = zip(*map(self._numbers, node.operands), strict=True)
         result, own_faults = calculate(place, node.name, numbers)
-        return of_numbers(place, result, joined(*faults, own_faults))
+        inherited = without_codes(joined(*faults), np.isnan(result))  # a blank uses no code
+        return of_numbers(place, result, joined(inherited, own_faults))
 
     def _numbers(self, node: Node) -> tuple[Floats, Faults]:
         if isinstance(node, Constant):
