@@ -251,6 +251,9 @@ def test_without_never_treated_units_the_second_reference_is_named_and_late_rows
         ({"kind": "sun_abraham"}, {"where": "first > 0"}, "last_cohort"),
         ({"family": "poisson"}, {"outcome": "x"}, "never negative"),
         ({"family": "poisson"}, {"outcome": "y * (1 - on)"}, "no finite estimate"),
+        ({"controls": ["y"]}, {}, "determine 'y'"),
+        ({"kind": "imputation", "controls": ["y"]}, {}, "determine 'y'"),
+        ({"kind": "sun_abraham"}, {"outcome": "w"}, "determine 'w'"),
         ({}, {"where": "first == 0"}, "No row is treated"),
         ({}, {"cluster": "0 * id"}, "one cluster"),
         ({}, {"strata": "region", "difference": [0, 1]}, "no difference of strata"),
@@ -258,6 +261,16 @@ def test_without_never_treated_units_the_second_reference_is_named_and_late_rows
 )
 def test_a_regression_that_would_mean_nothing_is_not_fitted(regression, options, reason):
     assert reason in finding(panel(), PLAIN, regression=regression, **options).reason
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_treated_rows_that_lack_an_outcome_are_counted_as_left_out_as_for_a_fit(kind):
+    frame = panel(starts=(0, 2004))
+    frame["y"] = frame["y"].mask((frame["on"] == 1) & (frame["t"] == 2006) & (frame["region"] == 0))
+    found = regress(frame, kind)
+    ours = sd.callaway_santanna(frame, **PLAIN).aggregate()["lost_share"].item()
+    assert found.pooled["lost_share"] == pytest.approx(10 / 120) == ours
+    assert "10 of 120 treated rows" in found.loss
 
 
 def test_a_regression_too_large_for_memory_is_refused(monkeypatch):

@@ -58,7 +58,7 @@ class Reading(NamedTuple):
     """All of a table that a regression uses."""
 
     rows: Rows  # those that lack nothing
-    with_outcomes: Rows  # those that have at least an outcome and a treatment
+    timed: Rows  # all in `periods` whose treatment is known, whatever else they lack
     periods: tuple[Label, ...]  # in which there are outcomes
     clusters: Sequence[Label]
     control_names: list[str]  # of each column of `Rows.controls`
@@ -89,13 +89,12 @@ class _Reader:
 
     def read(self) -> Reading:
         outcome = self._outcome()
-        has_outcome = self.complete.copy()
-        periods = np.unique(self.placement.period[has_outcome])
+        periods = np.unique(self.placement.period[self.complete])
         period = np.searchsorted(periods, self.placement.period).clip(max=len(periods) - 1)
         units = self.placement.units
         unit = units.codes if units else np.arange(len(period))
         when = self._timing(outcome, unit, period, periods)
-        countable = self.complete.copy()
+        is_timed = when.known & np.isin(self.placement.period, periods)
 
         weight = self._weights()
         cluster, clusters = self._clusters(outcome, unit)
@@ -120,7 +119,7 @@ class _Reader:
         )
         return Reading(
             rows=rows.select(self.complete),
-            with_outcomes=rows.select(countable),
+            timed=rows.select(is_timed),
             periods=tuple(self.placement.timeline.labels[at] for at in periods),
             clusters=clusters,
             control_names=control_names,

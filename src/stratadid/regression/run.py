@@ -24,6 +24,7 @@ from stratadid.regression.timing import UNSEEN
 from stratadid.scope import Scope
 from stratadid.wording import count, listing
 
+ROUNDING = 1e-8  # of the outcome's SD
 FEW_CLUSTERS = 10  # treated ones, under which there is a warning
 
 
@@ -63,9 +64,10 @@ def run_regression(
     fitted = estimator.overall(scope)
     if not fitted.given[cells.event_time >= 0].any():
         raise PanelError(_why_no_effect(fitted, regression))
+    _check_outcome_is_free(fitted, columns, regression)
     estimands = _estimands(estimator, fitted, "overall", scope)
     behind = fitted.rows.select(cells.holds(estimands.weights.sum(axis=0) > 0, fitted.rows))
-    loss = cells.loss(reading.with_outcomes, behind, scope)
+    loss = cells.loss(reading.timed, behind, scope)
     overall = _table(estimator, fitted, estimands).assign(
         units=_treated_units(fitted.rows, behind, columns),
         lost_atts=loss.cells,
@@ -109,8 +111,20 @@ def _check_rows(rows: Rows, columns: Columns, regression: Regression) -> None:
         raise PanelError("All rows are in one cluster, so there is no standard error.")
 
 
+def _check_outcome_is_free(fitted: Fitted, columns: Columns, regression: Regression) -> None:
+    """Refuse an estimate and an error that are both rounding, as their ratio could be anything."""
+    found = fitted.coefficients
+    size = 1.0 if regression.is_poisson else fitted.rows.outcome.std()
+    largest = max(np.abs(found.values).max(), np.sqrt(found.covariance.max()))
+    if largest <= ROUNDING * size:
+        raise PanelError(
+            f"The fixed effects and controls determine {columns.outcome!r}, so nothing is left for "
+            "treatment to explain. That is so if it is itself a control, or never changes."
+        )
+
+
 def _cells(reading: Reading, columns: Columns) -> Cells:
-    starts = np.unique(reading.with_outcomes.start)
+    starts = np.unique(reading.timed.start)
     layout = Layout(
         periods=reading.periods,
         starts=tuple(starts[starts < len(reading.periods)].tolist()),

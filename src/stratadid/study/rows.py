@@ -38,7 +38,7 @@ def without_each_in_regression(
 ) -> Iterator[tuple[str, Subset]]:
     """Do the same for the rows of a regression. A unit's cohort is that of its first adoption."""
     reading = read_rows(data, columns, regression)
-    rows = reading.with_outcomes
+    rows = reading.timed
     if group == "cohort":
         first = pd.Series(rows.start).where(~rows.switched_off).groupby(rows.unit).transform("min")
         codes = first.to_numpy(np.int64)
