@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stratadid.reproduction import audit
+from stratadid.reproduction import audit, draws
 from stratadid.reproduction.judging import judge
 from stratadid.reproduction.snapshots import Snapshot
 from stratadid.study.plan import Plan
@@ -156,3 +156,19 @@ def test_a_figure_must_match_if_the_numbers_and_the_other_figures_do():
 
     assert of_first("x\n1.5\n", "xbc") == "different"
     assert of_first("x\n1.5\n", "xyz") == of_first("x\n1.5000000001\n", "xbc") == "not compared"
+
+
+@pytest.mark.parametrize(
+    "rows", [("a,0.5,,-1.2,2.2", "a,0.5,,-1.3,2.1"), ("a,5,3.1,1.2,inf", "a,5,3.2,1.3,inf")]
+)
+def test_other_draws_are_seen_in_a_row_with_no_sd_or_no_upper_end(rows):
+    found, rebuilt = (Snapshot({"a.csv": f"key,mean,sd,lower,upper\n{row}\n"}) for row in rows)
+    assert draws.has_other_draws(found, rebuilt, ["a.csv"])
+    assert draws.row_has_other_draws(found, rebuilt, "a.csv", ["a"])
+    assert not draws.has_other_draws(found, found, ["a.csv"])
+    assert not draws.row_has_other_draws(found, found, "a.csv", ["a"])
+
+
+def test_with_no_sd_rounding_is_relative_to_the_interval():
+    found, rebuilt = ({"a.csv": f"mean,sd,lower,upper\n{x},,-2.5,2.5\n"} for x in (1e-12, 2e-12))
+    assert set(verdicts(found, rebuilt)) == {"identical"}

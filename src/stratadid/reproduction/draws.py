@@ -14,7 +14,7 @@ from stratadid.reproduction.snapshots import Snapshot
 
 FROM_DRAWS = ("sd", "lower", "upper")
 # Far below what counts as rounding, so that no number is beyond that while most are within this.
-MOVED = 1e-11  # of the interval's width
+MOVED = 1e-11  # of the SD or, if there is none, of the interval's width
 
 Row = dict[str, str]
 
@@ -27,7 +27,7 @@ def has_other_draws(found: Snapshot, rebuilt: Snapshot, tables: Iterable[str]) -
         for pair in zip(_rows(found, name), _rows(rebuilt, name), strict=False)
     ]
     moves = list(_moves(pairs))
-    return any(2 * sum(column) > len(moves) for column in zip(*moves, strict=True))
+    return any(2 * sum(row.get(x, False) for row in moves) > len(moves) for x in FROM_DRAWS)
 
 
 def row_has_other_draws(found: Snapshot, rebuilt: Snapshot, name: str, keys: Sequence[str]) -> bool:
@@ -37,15 +37,19 @@ def row_has_other_draws(found: Snapshot, rebuilt: Snapshot, name: str, keys: Seq
         return [row for row in _rows(snapshot, name) if [*row.values()][: len(keys)] == list(keys)]
 
     moves = list(_moves(zip(rows(found), rows(rebuilt), strict=False)))
-    return bool(moves) and all(map(all, moves))
+    return bool(moves) and all(all(row.values()) for row in moves)
 
 
-def _moves(pairs: Iterable[tuple[Row, Row]]) -> Iterator[list[bool]]:
-    """Say, for each interval that has a width, which of its numbers have moved."""
+def _moves(pairs: Iterable[tuple[Row, Row]]) -> Iterator[dict[str, bool]]:
+    """Say, for each interval that has a width, which of its numbers have moved.
+
+    A blank SD or an infinite end cannot move, and is left out.
+    """
     for ours, theirs in pairs:
-        width = _number(theirs, "upper") - _number(theirs, "lower")
+        numbers = {x: _number(theirs, x) for x in FROM_DRAWS if math.isfinite(_number(theirs, x))}
+        width = numbers.get("sd", _number(theirs, "upper") - _number(theirs, "lower"))
         if 0 < width < math.inf:
-            yield [abs(_number(ours, x) - _number(theirs, x)) > MOVED * width for x in FROM_DRAWS]
+            yield {x: abs(_number(ours, x) - value) > MOVED * width for x, value in numbers.items()}
 
 
 def _number(row: Row, column: str) -> float:

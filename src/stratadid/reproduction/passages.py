@@ -24,7 +24,7 @@ class Number(NamedTuple):
     text: str
     place: str
     column: str | None = None  # if it is a whole cell of a CSV file, and so has all its digits
-    sd: float = 0.0  # of that row, if it has one
+    sd: float = 0.0  # of that row, if it has one, or else a quarter of its interval
 
     @property
     def value(self) -> float:
@@ -94,8 +94,7 @@ def _rows(text: str, in_any_order: bool) -> Iterator[Passage]:
     for line, cells in numbered:
         place = f"line {line} ({', '.join(cells[:keys])})" if keys else f"line {line}"
         names = [*header, *[""] * len(cells)]
-        sd = dict(zip(names, cells, strict=False)).get("sd", "")
-        size = float(sd) if NUMBER.fullmatch(sd) and "," not in sd else 0.0
+        size = _spread(dict(zip(names, cells, strict=False)))
         numbers = [
             Number(found, f"{place}, {name}", name if found == cell else None, size)
             for name, cell in zip(names, cells, strict=False)
@@ -103,3 +102,12 @@ def _rows(text: str, in_any_order: bool) -> Iterator[Passage]:
         ]
         wording = repr([NUMBER.sub(PLACEHOLDER, cell) for cell in cells])
         yield Passage(",".join(cells), place, wording, numbers)
+
+
+def _spread(row: dict[str, str]) -> float:
+    numbers = {name: float(x) for name, x in row.items() if NUMBER.fullmatch(x) and "," not in x}
+    if "sd" in numbers:
+        return numbers["sd"]
+    if "lower" in numbers and "upper" in numbers:
+        return (numbers["upper"] - numbers["lower"]) / 4
+    return 0.0
