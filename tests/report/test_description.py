@@ -8,9 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stratadid import records
+from stratadid.analysis.definition import Analysis
+from stratadid.analysis.run import panel_for
 from stratadid.panel.container import CrossSections
 from stratadid.report.description import Description, describe
-from synthetic import make_panel
+from stratadid.report.exhibits import adoption_plot
+from synthetic import long_frame, make_panel
 
 STARTS, PERIODS = [2, 4], 6
 
@@ -68,3 +71,15 @@ def test_a_description_can_be_stored(data, tmp_path):
     loaded = records.load(Description, tmp_path / "data.parquet")
     pd.testing.assert_frame_equal(loaded.outcomes(), description.outcomes())
     pd.testing.assert_frame_equal(loaded.balance(), description.balance())
+
+
+def test_the_adoption_figure_fills_a_cell_only_for_the_units_that_are_still_followed():
+    frame = long_frame([[6], [4]], [1], 4)
+    frame["on"] = (frame["first"] > 0) & (frame["t"] >= frame["first"])
+    leaver = frame.loc[frame["on"], "id"].iloc[0]
+    frame.loc[(frame["id"] == leaver) & (frame["t"] == 2004), "on"] = False
+    roles = {"outcome": "y", "unit": "id", "time": "t", "treated": "on", "reversals": "censor"}
+    panel = panel_for(Analysis.of(**roles, model="sandwich"), frame)
+    (axes,) = adoption_plot(describe(panel)).axes
+    (cleared,) = axes.collections[1].get_paths()
+    assert_allclose(cleared.get_extents().bounds, (2.5, -0.5, 1, 0.25))

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -21,6 +23,7 @@ STATES = {
     "May anticipate": "#9db8e3",
     "Treated": COLOURS[0],
 }
+PARTLY_FILLED = "A cell is filled by the share of the cohort's units whose outcome is used."
 MOST_NAMED = 20  # cohorts on the vertical axis
 MOST_LINES = 5  # of treated cohorts; more are pooled with their neighbours
 
@@ -38,6 +41,7 @@ def adoption_plot(data: Description) -> Figure:
     colours = ListedColormap(list(STATES.values()))
     rows = np.arange(len(names))
     axes.pcolormesh(t, rows, state, cmap=colours, vmin=0, vmax=3, edgecolor="white", lw=0.4)
+    is_partial = not layout.cross_sections and _clear_missing_shares(axes, data)
     ticks = rows[:: -math.ceil(len(rows) / MOST_NAMED)]
     axes.set_yticks(ticks, [f"{names[k]} ({sizes[k]})" for k in ticks], parse_math=False)
     axes.invert_yaxis()
@@ -45,8 +49,27 @@ def adoption_plot(data: Description) -> Figure:
     panels.name_ticks(axes, [f"{label(period)} " for period in layout.periods])
     used = [list(STATES)[k] for k in np.unique(state)]
     panels.legend([Patch(facecolor=STATES[name], edgecolor="0.6") for name in used], used)
-    panels.figure.set_figheight(1.2 + 0.2 * min(len(rows), MOST_NAMED))
-    return panels.finish("Period", "Cohort")
+    panels.figure.set_figheight(1.2 + 0.2 * (min(len(rows), MOST_NAMED) + is_partial))
+    return panels.finish("Period", "Cohort", PARTLY_FILLED if is_partial else "")
+
+
+def _clear_missing_shares(axes: Axes, data: Description) -> bool:
+    """Whiten each cell by the share of its units that have no outcome. Say whether any was."""
+    missing = np.roll(1 - data.counts / np.maximum(data.sizes, 1)[:, None], -1, axis=0)
+    rows, periods = np.nonzero((missing > 0) & (missing < 1))
+    top = rows - 0.5
+    bottom = top + missing[rows, periods]
+    corners = [
+        (periods - 0.5, top),
+        (periods + 0.5, top),
+        (periods + 0.5, bottom),
+        (periods - 0.5, bottom),
+    ]
+    boxes = PolyCollection(
+        list(np.moveaxis(np.array(corners), -1, 0)), facecolors="white", linewidths=0
+    )
+    axes.add_collection(boxes, autolim=False)
+    return bool(rows.size)
 
 
 @styled()
