@@ -50,3 +50,17 @@ def test_with_no_such_font_there_is_one_warning(tmp_path, monkeypatch, caplog):
     with pytest.warns() as caught:
         figures.save_figure(estimate.plot("event"), tmp_path / "a.png", tmp_path / "a.pdf")
     assert [str(warning.message) for warning in caught] == caplog.messages == [figures.NO_FONT]
+
+
+@pytest.mark.parametrize(
+    ("text", "latex"),
+    [
+        ("Δlog wage, β = 1", r"\ensuremath{\Delta}log wage, \ensuremath{\beta} = 1"),
+        ("Ωμέγα", "Ωμέγα"),
+        ("""x in ['a b', 'c'] or "d\"""", "x in {[}`a b', `c'{]} or ``d''"),
+        ("Sant'Anna's, and the controls' mean", "Sant'Anna's, and the controls' mean"),
+        ("give `n_strata`", r"give \texttt{n\_strata}"),
+    ],
+)
+def test_symbols_and_quotes_are_set_as_a_typesetter_would(text, latex):
+    assert escape_latex(text) == latex

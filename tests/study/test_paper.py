@@ -15,6 +15,7 @@ from stratadid.errors import PanelError
 from stratadid.report.figures import blank_figures
 from stratadid.report.naming import Labels
 from stratadid.study import exhibits
+from stratadid.study.descriptions import phrases
 from stratadid.study.outcome import Fit, Outcome
 from stratadid.study.plan import Plan
 from stratadid.study.report import write_report
@@ -184,6 +185,7 @@ def test_a_posteriors_band_holds_all_event_times_in_95_percent_of_draws(counties
 def test_the_report_says_what_does_not_apply_and_what_the_weights_leave_over(results):
     summary = text(results, "summary.txt")
     assert "`covariates` (give `controls`) does not apply" in summary
+    assert "\ntwfe: By pyfixest" in summary and "warnings in report.html, of: " in summary
     assert "over, as our effects are adjusted for covariates." in summary
     values = dict(re.findall(r"sd@set\{jobs/twfe\}\{(\w+)\}\{(.*)\}", text(results, "macros.tex")))
     names = ("coefficient", "ours", "reweighting", "before", "left_over")
@@ -347,3 +349,12 @@ def test_an_event_time_with_nothing_to_divide_by_is_blank_and_costs_no_other_num
     assert "A row of dashes" in text(tmp_path, "outcomes/y/main/event.tex")
     assert "y/main/event 1" in text(tmp_path, "macros.tex")
     assert "y/main/event 2" not in text(tmp_path, "macros.tex")
+
+
+def test_a_tables_notes_describe_changes_and_samples_in_words():
+    study = COUNTY | {"columns": {"late": "year > 2004"}, "covariates": ["change(lpop)"]}
+    study |= {"model": "sandwich", "where": "late", "variants": {"main": {}}}
+    (variant,) = Plan.of(config_of(study)).variants.values()
+    said = phrases(variant, Labels({"lpop": "size", "late": "the later years"}))
+    assert said[0] == "adjusted for the change in size"
+    assert said[-1] == "restricted to the later years"

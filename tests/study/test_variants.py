@@ -71,10 +71,10 @@ def test_variants_change_named_columns_and_the_report_counts_their_rows(tmp_path
     expected = sd.callaway_santanna(by_hand, **PLAIN | {"time": "year"}).aggregate()
     assert fits[1][1].pooled["mean"] == pytest.approx(expected["mean"].item())
     summary = write_report(tmp_path, fits, {}, None)
-    assert "same (z); half (z): The condition year > 2001 kept 84 of 112 rows" in summary
-    assert "half (z): The condition g == 2 kept 42 of 84 rows and 14 of 28 units." in summary
+    assert "same; half: The condition year > 2001 kept 84 of 112 rows" in summary
+    assert "half: The condition g == 2 kept 42 of 84 rows and 14 of 28 units." in summary
     assert "It runs from 2001 to 2004. This is in: at(w, 1999)." in summary
-    assert "Not fitted: clash (z): `model: paper` does not take `weights`" in summary
+    assert "Not fitted: clash: `model: paper` does not take `weights`" in summary
 
 
 def test_a_variants_prior_replaces_the_studys():

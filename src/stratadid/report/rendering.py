@@ -1,6 +1,7 @@
 """Jinja2 environments for LaTeX and HTML, and the escaping that keeps labels as text."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,20 @@ LATEX_SPECIALS = {
     "≥": r"\ensuremath{\geq}",
     "≤": r"\ensuremath{\leq}",
 }
+# A Greek letter on its own is a symbol, which pdfLaTeX has. Omicron and capitals that look Latin
+# have no command.
+GREEK_SYMBOLS = {
+    unicodedata.lookup(f"GREEK {case} LETTER {name.replace('ambda', 'amda')}"): name
+    for case, names in {
+        "SMALL": "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
+        "sigma tau upsilon phi chi psi omega",
+        "CAPITAL": "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+    }.items()
+    for name in names.split()
+}
+GREEK_WORD = re.compile(r"[\u0370-\u03ff]+")
+# What stands for each kind of quotation mark. TeX would set a straight one as a closing one.
+QUOTATIONS = {"`": r"\\texttt{\1}", "'": r"`\1'", '"': r"``\1''"}
 # What pdfLaTeX sets with no package: most of Latin-1 and Latin Extended-A, and some punctuation.
 BEYOND_PDFLATEX = re.compile(
     r"[^\x00-\u017e\u0218-\u021b\u2010-\u2014\u2018\u2019\u201c\u201d†‡•…‰€™→←]"
@@ -44,9 +59,17 @@ def with_engine(latex: str) -> str:
 
 
 def escape_latex(value: object) -> str:
-    """Return LaTeX that typesets ``value`` as plain text, with proper minus signs."""
+    """Return LaTeX that typesets ``value`` as plain text, with proper minus signs and quotes."""
     text = "".join(LATEX_SPECIALS.get(character, character) for character in str(value))
-    return re.sub(r"(?<![\w-])-(?=\d)", r"\\ensuremath{-}", text)
+    text = re.sub(r"(?<![\w-])-(?=\d)", r"\\ensuremath{-}", text)
+    for mark, quoted in QUOTATIONS.items():
+        text = re.sub(rf"(?<![^\s(\[}}]){mark}([^{mark}]+){mark}(?!\w)", quoted, text)
+    return GREEK_WORD.sub(_as_symbol, text)
+
+
+def _as_symbol(word: re.Match[str]) -> str:
+    name = GREEK_SYMBOLS.get(word[0])
+    return rf"\ensuremath{{\{name}}}" if name else word[0]
 
 
 _COMMON: dict[str, Any] = {

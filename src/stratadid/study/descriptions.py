@@ -1,5 +1,6 @@
 """What each variant is: in words for a paper's notes, and in a config's keys for the page."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from stratadid.wording import count
 
 Options = Mapping[str, Any]
 
+CHANGE = re.compile(r"change\((.+)\)")
 CONTROLS = {
     "not_yet_treated": "not-yet-treated controls",
     "last_cohort": "the last cohort as a control",
@@ -74,7 +76,13 @@ def capitalised(text: str) -> str:
 
 
 def _named(texts: Any, labels: Labels) -> str:
-    return joined([labels.of(bare(text)) for text in listed(texts)])
+    return joined([_in_words(text, labels) for text in listed(texts)])
+
+
+def _in_words(text: str, labels: Labels) -> str:
+    if text not in labels.given and (change := CHANGE.fullmatch(text)):
+        return f"the change in {labels.of(bare(change[1]))}"
+    return labels.of(bare(text))
 
 
 def _of_regression(regression: Regression, labels: Labels) -> Iterator[str]:
@@ -126,4 +134,4 @@ def _of_either(options: Options, labels: Labels) -> Iterator[str]:
     for condition in conditions_of(options.get("where")):
         text = condition if isinstance(condition, str) else condition.text
         named = labels.of(text)
-        yield f"where {text}" if named == text else f"sample: {named}"
+        yield f"where {text}" if named == text else f"restricted to {named}"

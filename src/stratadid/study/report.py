@@ -78,10 +78,12 @@ def _summary(
     lines = [f"{outcome.label}: {sentences.finding(outcome)}" for outcome in outcomes]
     for outcome in outcomes:
         for each in decompositions(outcome):
-            lines.append(f"{each.fit.name} ({outcome.label}): {each.sentences()}")
+            lines.append(f"{_named(each.fit, fits, labels)}: {each.sentences()}")
     lines += _of_each(fits, labels, lambda fit: [set_aside(fit.variant)])
     lines += _of_each(fits, labels, lambda fit: fit.finding.kept)
     lines += [f"Not fitted: {text}" for text in refused]
+    if warned := [_named(fit, fits, labels) for fit in fits if fit.finding.warnings]:
+        lines.append(f"Read the warnings in report.html, of: {'; '.join(warned)}.")
     return "\n".join(lines)
 
 
@@ -89,12 +91,15 @@ def _of_each(
     fits: Sequence[Fit], labels: Labels, texts: Callable[[Fit], Iterable[str]]
 ) -> list[str]:
     """Gather what there is to say of fits of any outcome."""
-    pairs = [
-        (f"{fit.name} ({labels.of(fit.variant.outcome)})", text)
-        for fit in fits
-        for text in texts(fit)
-    ]
+    pairs = [(_named(fit, fits, labels), text) for fit in fits for text in texts(fit)]
     return gathered(pairs, len(fits))
+
+
+def _named(fit: Fit, fits: Sequence[Fit], labels: Labels) -> str:
+    """Name a variant, with its outcome if it was fitted to several."""
+    if sum(other.name == fit.name for other in fits) == 1:
+        return fit.name
+    return f"{fit.name} ({labels.of(fit.variant.outcome)})"
 
 
 def _section(folder: Path, outcome: Outcome, exhibits: Sequence[Exhibit]) -> dict[str, Any]:

@@ -93,8 +93,14 @@ def _range(outcome: Outcome, fits: Sequence[Fit]) -> str:
         which = f"the {which}{scale}"
     return (
         f"Over {which} it runs from {ends[0]} to {ends[1]}, and the interval excludes zero in "
-        f"{clear or 'none'}."
+        f"{_how_many(clear, len(fits))}."
     )
+
+
+def _how_many(part: int, whole: int) -> str:
+    if part == whole:
+        return "both" if whole == 2 else "all"
+    return str(part) if part else "none"
 
 
 def _marked(fit: Fit) -> str:
