@@ -18,6 +18,21 @@ def ratio(top: ArrayLike, bottom: NDArray[Any], otherwise: float = 0.0) -> Float
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
 
 
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply (..., m, n) by (..., n)."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def vecmat(vectors: Floats, matrices: Floats) -> Floats:
+    """Multiply (..., m) by (..., m, n)."""
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
+def outer(left: Floats, right: Floats) -> Floats:
+    """Multiply each entry of (..., m) by each of (..., n)."""
+    return left[..., :, None] * right[..., None, :]
+
+
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of ``values`` within each of ``count`` groups."""
     size = len(groups)

@@ -4,8 +4,9 @@ A block is a cluster or, without clusters, a unit. Blocks are taken to be indepe
 influence is computed a piece at a time, so that memory does not grow with blocks times ATTs.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +16,28 @@ from stratadid.arrays import Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.model.blocks import blocks_of, regressors, weights_of
 from stratadid.model.callaway_santanna import ratios
+from stratadid.model.callaway_santanna.batches import Batch, in_batches, one_by_one
 from stratadid.model.callaway_santanna.comparison import (
     Comparison,
-    Incomparable,
     Influence,
-    Side,
     compare_changes,
     compare_levels,
     influence,
 )
 from stratadid.model.callaway_santanna.findings import Findings
-from stratadid.model.callaway_santanna.pairings import CrossSectionPairings, Pairing, PanelPairings
+from stratadid.model.callaway_santanna.pairings import (
+    CrossSectionPairings,
+    Pairing,
+    PanelPairings,
+    as_index,
+    cohort_ranks,
+)
+from stratadid.model.callaway_santanna.sides import Incomparable, Side
 from stratadid.model.numerics import sum_by
 from stratadid.panel.container import CrossSections, Observations, Panel
 
 VALUES_AT_ONCE = 2_000_000
+BLOCKS_AT_ONCE = 8_192  # whose influences stay in the processor's cache while they are worked out
 
 
 class Weights(NamedTuple):
@@ -56,18 +64,19 @@ class _Formulas(NamedTuple):
     compare: Callable[[Sequence[Side], str, Floats | None], Comparison]
     influence: Callable[[Side, Any, int], Floats]
     fields: int  # the number of coefficients that `influence` takes
+    batches: Callable[[Iterable[Pairing]], Iterable[Batch]]
 
 
 def _formulas(data: Panel | CrossSections, trends: str) -> _Formulas:
     if trends == "difference":
         compare = compare_changes if isinstance(data, Panel) else compare_levels
-        return _Formulas(compare, influence, len(Influence._fields))
+        return _Formulas(compare, influence, len(Influence._fields), in_batches)
     if (least := np.nanmin(data.outcomes)) < 0:
         raise PanelError(
             f'trends="ratio" needs an outcome that is never negative, such as a count or a rate, '
             f"but {data.layout.outcome!r} is as low as {least:g}."
         )
-    return _Formulas(ratios.compare_ratios, ratios.ratio_influence, ratios.FIELDS)
+    return _Formulas(ratios.compare_ratios, ratios.ratio_influence, ratios.FIELDS, one_by_one)
 
 
 class Estimates:
@@ -95,32 +104,51 @@ class Estimates:
         each = self._pairings.sides, self._formulas.fields, len(x), periods
         self._fitted = np.zeros((strata, cohorts, *each))
         for g in range(strata):
-            for pairing, comparison in self._comparisons(g):
-                s, times = pairing.cohort, pairing.periods
-                self.atts[s, g, times] = comparison.atts
-                self._fitted[g, s][..., times] = comparison.influences
-                self.estimable[s, g, times] = self.estimable[s, g, panel.layout.bases[s]] = True
+            for batch, comparison in self._fit(g, self._formulas.batches(self._possible(g))):
+                self._keep(g, batch, comparison)
+                self.findings.inspect(g, batch, comparison)
                 if watch:
-                    for role in range(2):
-                        watch(_weights((s, g, times), pairing, comparison, role))
+                    for side in _weights(g, batch, comparison):
+                        watch(side)
 
-    def _comparisons(self, g: int) -> Iterator[tuple[Pairing, Comparison]]:
-        """Fit each comparison of a stratum, and record why any cannot be made."""
-        guesses: dict[int, Floats | None] = {}
+    def _possible(self, g: int) -> Iterator[Pairing]:
+        """Yield the comparisons of a stratum that have units on every side, and record the rest."""
         for pairing in self._pairings.comparisons(np.flatnonzero(self.panel.stratum == g)):
-            s, periods, _, sides, has_controls = pairing
-            at = s, g, periods
-            if not all(len(side.w) for side in sides):
-                self.findings.add("unobserved_periods" if has_controls else "no_controls", at)
-                continue
+            if all(len(side.w) for side in pairing.sides):
+                yield pairing
+            else:
+                kind = "unobserved_periods" if pairing.has_controls else "no_controls"
+                self.findings.add(kind, (pairing.cohort, g, pairing.periods))
+
+    def _fit(self, g: int, batches: Iterable[Batch]) -> Iterator[tuple[Batch, Comparison]]:
+        """Fit each batch, and record why any comparison cannot be made."""
+        guesses: dict[int, Floats | None] = {}  # at gamma, for a cohort's next lone comparison
+        for batch in batches:
+            first, *others = batch.pairings
+            start = None if others else guesses.get(first.cohort)
             try:
-                comparison = self._formulas.compare(sides, self.method, guesses.get(s))
+                comparison = self._formulas.compare(batch.sides, self.method, start)
             except Incomparable as failure:
-                self.findings.add(failure.args[0], at, failure.args[1])
+                if others:
+                    yield from self._fit(g, one_by_one(batch.pairings))
+                else:
+                    kind, covariates = failure.args
+                    self.findings.add(kind, (first.cohort, g, first.periods), covariates)
                 continue
-            guesses[s] = comparison.gamma
-            self.findings.inspect(at, sides[0], sides[1], comparison)
-            yield pairing, comparison
+            if not others:
+                guesses[first.cohort] = comparison.gamma
+            yield batch, comparison
+
+    def _keep(self, g: int, batch: Batch, comparison: Comparison) -> None:
+        coefficients = np.moveaxis(np.array(comparison.influences), (0, 1), (-4, -3))
+        bases = self.panel.layout.bases
+        for k, pairing in batch:
+            s = pairing.cohort
+            periods = pairing.periods
+            self.atts[s, g, periods] = comparison.atts[k][: len(periods)]
+            self._fitted[g, s][..., periods] = coefficients[k][..., : len(periods)]
+            self.estimable[s, g, periods] = True
+            self.estimable[s, g, bases[s]] = True
 
     def pieces(self, factors: Floats | None = None) -> Iterator[Piece]:
         """Yield every block's influence on the ATTs.
@@ -129,14 +157,15 @@ class Estimates:
         """
         panel, (cohorts, strata, periods) = self.panel, self.atts.shape
         width = cohorts * periods * (1 if panel.cluster is None else strata)
-        stride, count = max(VALUES_AT_ONCE // width, 16), self.block.max() + 1
+        stride = int(np.clip(VALUES_AT_ONCE // width, 16, BLOCKS_AT_ONCE))
+        count = self.block.max() + 1
         if isinstance(panel, CrossSections) and panel.cluster is not None and count <= stride:
             rows = np.arange(len(self.block))  # which need no sorting, however many they are
             yield Piece(np.arange(count), *self._sum_influence(rows, self.block, factors))
             return
         # Blocks that enter the same ATTs are kept together.
         home = np.zeros(count, dtype=np.int64)
-        home[self.block] = self._places() * (cohorts + 1) + panel.cohort
+        home[self.block] = self._places() * (cohorts + 1) + cohort_ranks(panel)
         units = blocks = np.argsort(home.astype(np.min_scalar_type(home.max())), kind="stable")
         position = np.arange(count)
         if panel.cluster is not None:
@@ -161,26 +190,36 @@ class Estimates:
         self, units: Ints, rows: Ints, factors: Floats | None
     ) -> tuple[Ints, Floats]:
         """Return the columns that these units enter, and their influence summed within ``rows``."""
-        panel, count = self.panel, rows.max() + 1
-        columns, values = [np.zeros(0, dtype=np.int64)], [np.zeros((count, 0))]
-        index, stratum = np.arange(self.atts.size).reshape(self.atts.shape), panel.stratum[units]
+        panel = self.panel
+        count = rows.max() + 1
+        index = np.arange(self.atts.size).reshape(self.atts.shape)
+        stratum = panel.stratum[units]
+        columns = [np.zeros(0, dtype=np.int64)]
+        values = [np.zeros((0, count))]  # (columns, count), as NumPy is slow along a short axis
         for g in pd.unique(stratum):
-            here, their_rows = units[stratum == g], rows[stratum == g]
+            here = units[stratum == g]
+            their_rows = rows[stratum == g]
             cohort = panel.cohort[here]
             fitted = self._formulas.influence, self._fitted[g], self.estimable[:, g]
-            found = self._pairings.influences(here, *fitted)
-            for s, periods, parts in found:
-                total = np.zeros((count, len(periods)))
+            for s, periods, parts in self._pairings.influences(here, *fitted):
+                total = np.zeros((len(periods), count))
                 for i, part in parts:
                     if factors is not None:
-                        part *= factors[:, s, g, periods].take(cohort[i], axis=0)
+                        part *= _by_unit(factors[:, s, g, periods], cohort[i])
                     if panel.cluster is None:
-                        total[their_rows[i]] = part
+                        total[:, as_index(their_rows[i])] = part.T
                     else:
-                        total += sum_by(their_rows[i], part, count)
+                        total += sum_by(their_rows[i], part, count).T
                 columns.append(index[s, g, periods])
                 values.append(total)
-        return np.concatenate(columns), np.hstack(values)
+        return np.concatenate(columns), np.vstack(values).T
+
+
+def _by_unit(by_cohort: Floats, cohort: Ints) -> Floats:
+    """(units, periods) from (S + 1, periods), or just (periods,) if the units share a cohort."""
+    if cohort.min() == cohort.max():
+        return np.asarray(by_cohort[cohort[0]])
+    return by_cohort.T.take(cohort, axis=1).T
 
 
 def working_values(data: Observations) -> float:
@@ -198,16 +237,27 @@ def working_values(data: Observations) -> float:
     return float(units * each + side * (5 * outcomes + 4 * covariates + 6) + 2 * piece)
 
 
-def _weights(
-    at: tuple[int, int, Ints], pairing: Pairing, comparison: Comparison, role: int
-) -> Weights:
-    """Describe the treated (0) or the controls (1), joining the two periods of cross-sections."""
-    sides, units = pairing.sides[role::2], np.concatenate(pairing.members[role::2])
-    signed = zip((1, -1), comparison.weights[role::2], strict=False)
-    weights = np.concatenate([sign * part for sign, part in signed])
-    if role:
-        slopes = np.hstack([comparison.basis.T @ side.x * side.w for side in sides]).T
-        return Weights(at, units, weights, slopes, None)
-    fitted = zip(sides, comparison.influences[::2], strict=True)
-    own = np.vstack([influence(side, coefficients, 0) for side, coefficients in fitted])
-    return Weights(at, units, weights, own[:, :0], own)
+def _weights(g: int, batch: Batch, comparison: Comparison) -> Iterator[Weights]:
+    """Describe the treated and then the controls of each comparison."""
+    of_treated = zip(batch.sides[::2], comparison.influences[::2], strict=True)
+    own = [influence(side, coefficients, 0) for side, coefficients in of_treated]
+    slopes = [(comparison.basis.mT @ side.weighted_x).mT for side in batch.sides[1::2]]
+    # Cross-sections have each of the two in a second period, the base, which is subtracted.
+    signed = [*comparison.weights[:2], *(-weights for weights in comparison.weights[2:])]
+    for k, pairing in batch:
+        at = pairing.cohort, g, pairing.periods
+        for role, columns in enumerate((own, slopes)):
+            members = pairing.members[role::2]
+            units = _joined(members, ..., members)
+            weights = _joined(signed[role::2], k, members)
+            values = _joined(columns, k, members)
+            if role == 0:
+                yield Weights(at, units, weights, values[:, :0], values[:, : len(pairing.periods)])
+            else:
+                yield Weights(at, units, weights, values, None)
+
+
+def _joined(arrays: Sequence[Any], k: int | EllipsisType, members: Sequence[Ints]) -> Any:
+    """Take one comparison's units from the arrays of some sides, without their padding."""
+    parts = [array[k][: len(units)] for array, units in zip(arrays, members, strict=True)]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

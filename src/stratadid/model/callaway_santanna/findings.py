@@ -4,7 +4,8 @@ import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
-from stratadid.model.callaway_santanna.comparison import Comparison, Side
+from stratadid.model.callaway_santanna.batches import Batch
+from stratadid.model.callaway_santanna.comparison import Comparison
 from stratadid.notes import Note, Option
 from stratadid.panel.container import Layout, Observations
 from stratadid.wording import count, listing, show
@@ -77,29 +78,34 @@ class Findings:
         atts[at] = True
         columns |= covariates
 
-    def inspect(
-        self, at: tuple[int, int, Ints], treated: Side, controls: Side, comparison: Comparison
-    ) -> None:
-        """Record idle covariates and poor overlap in a comparison that was made."""
+    def inspect(self, g: int, batch: Batch, comparison: Comparison) -> None:
+        """Record idle covariates and poor overlap in a stratum's comparisons that were made."""
         if not self._count:
             return
-        if comparison.idle.any():
-            self.add("idle_covariate", at, comparison.idle)
-        odds = treated.w.sum() / controls.w.sum()
-        few = min(_effective(controls.w) / THINNING, _effective(treated.w))
-        if (
-            comparison.top_odds > max(HIGH_ODDS, THINNING * odds)
-            or _effective(comparison.weights[1]) < few
-        ):
-            apart = np.abs(treated.moments.mean - controls.moments.mean)[1:]
-            self.add("poor_overlap", at, apart >= apart.max() / 2)
+        treated, controls = batch.sides[:2]
+        highest_odds = np.maximum(HIGH_ODDS, THINNING * treated.total / controls.total)
+        fewest = np.minimum(_effective(controls.w) / THINNING, _effective(treated.w))
+        is_poor = (comparison.top_odds > highest_odds) | (
+            _effective(comparison.weights[1]) < fewest
+        )
+        if not (is_poor.any() or comparison.idle.any()):
+            return
+        apart = np.abs(treated.moments.mean - controls.moments.mean)[..., 1:]
+        for k, pairing in batch:
+            at = pairing.cohort, g, pairing.periods
+            if comparison.idle[k].any():
+                self.add("idle_covariate", at, comparison.idle[k])
+            if is_poor[k]:
+                self.add("poor_overlap", at, apart[k] >= apart[k].max() / 2)
 
     def notes(self, estimable: Bools) -> tuple[Note, ...]:
         """Return the notes, or refuse with them if no effect could be estimated."""
         layout, notes = self._layout, []
         names = layout.covariates or tuple(f"covariate {k + 1}" for k in range(self._count))
-        for kind, (atts, columns) in self._found.items():
-            finding, remedy, options = WORDS[kind]
+        for kind, (finding, remedy, options) in WORDS.items():
+            if kind not in self._found:
+                continue
+            atts, columns = self._found[kind]
             text = finding.format(
                 atts=count(int(atts.sum()), "ATT"),
                 cells=cell_names(layout, atts),
@@ -127,5 +133,5 @@ def cell_names(layout: Layout, atts: Bools) -> str:
     return listing(names, separator="; ")
 
 
-def _effective(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))
+def _effective(weights: Floats) -> Floats:
+    return np.asarray(weights.sum(axis=-1) ** 2 / np.vecdot(weights, weights))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.model.callaway_santanna.comparison import Side
+from stratadid.model.callaway_santanna.sides import Side
 from stratadid.panel.container import CrossSections, Observations, Panel
 from stratadid.panel.shares import groups_in_strata, totals_by_period
 
@@ -44,9 +44,16 @@ class Influences(NamedTuple):
     parts: list[tuple[Ints, Floats]]  # positions among those units, and (units, periods) values
 
 
-def _ranks(data: Observations, units: Ints) -> Ints:
+def cohort_ranks(data: Observations, units: Ints | slice = slice(None)) -> Ints:
     """Order the cohorts with the never-treated last, so that every set of controls is a tail."""
     return np.roll(np.arange(len(data.layout.starts) + 1), 1)[data.cohort[units]]
+
+
+def as_index(positions: Ints) -> Ints | slice:
+    """Return rising positions as a slice if they have no gaps, since a slice copies nothing."""
+    if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
+        return slice(positions[0], positions[-1] + 1)
+    return positions
 
 
 def first_controls(data: Observations) -> Ints:
@@ -74,7 +81,8 @@ def _followed(data: CrossSections) -> tuple[Ints, Bools | None]:
 
 
 def _changes(y: Floats, base: Floats, x: Floats, w: Floats) -> Side:
-    return Side(y - base[:, None], x, w, base[:, None])
+    """Make a side from outcomes (periods, units), and those (units,) of the base period."""
+    return Side((y - base).T, x, w, base[:, None])
 
 
 class PanelPairings:
@@ -101,7 +109,7 @@ class PanelPairings:
         """(T,) the periods whose covariates and weights each ATT takes."""
         times = range(self._first.shape[1])
         if not self._panel.by_period:
-            return [Source(0, 0) for _ in times]
+            return [Source(0, 0)] * len(times)
         if not self._panel.changes:
             return [Source(min(t, base), min(t, base)) for t in times]
         return [Source(min(t, base), max(t, base)) for t in times]
@@ -114,27 +122,33 @@ class PanelPairings:
             found = np.vstack([found[:-changes], since])
         return found
 
+    def _columns(self, units: Ints) -> tuple[Floats, Floats, Floats]:
+        """Return these units' outcomes, covariates and weights, with the units on the last axis."""
+        y = np.ascontiguousarray(self._panel.outcomes.take(units, axis=0).T)
+        return y, self._x.take(units, axis=2), self._w.take(units, axis=1)
+
     def comparisons(self, units: Ints) -> Iterator[Pairing]:
         """Yield the comparisons among the units of a stratum."""
-        rank = _ranks(self._panel, units)
-        units = units[np.argsort(rank, kind="stable")]
+        rank = cohort_ranks(self._panel, units)
+        units = units[np.argsort(rank.astype(np.uint16), kind="stable")]  # a radix sort
         edges = np.append(0, np.bincount(rank, minlength=len(self._first) + 1).cumsum())
-        y, x, w = self._panel.outcomes[units], self._x.take(units, axis=2), self._w[:, units]
-        gaps = np.isnan(y.sum(axis=0))
+        y, x, w = self._columns(units)
+        gaps = np.isnan(y.sum(axis=1)).tolist()
         for s, base in enumerate(self._panel.layout.bases):
             if edges[s] == edges[s + 1]:
                 continue
             groups: dict[tuple[int, Source, int], list[int]] = {}
+            tails = edges[self._first[s]].tolist()
             for t, source in enumerate(self._sources(base)):
                 if t != base:
-                    key = edges[self._first[s, t]], source, t if gaps[t] else -1
+                    key = tails[t], source, t if gaps[t] else -1
                     groups.setdefault(key, []).append(t)
             for (tail, source, _), listed in groups.items():
                 periods, spans = np.array(listed), (slice(*edges[s : s + 2]), slice(tail, None))
                 sides = [
                     _changes(
-                        y[i, periods],
-                        y[i, base],
+                        y[periods, i],
+                        y[base, i],
                         self._regressors(x, source, i),
                         w[source.earlier, i],
                     )
@@ -151,28 +165,34 @@ class PanelPairings:
         self, units: Ints, influence: Influence, fitted: Floats, estimable: Bools
     ) -> Iterator[Influences]:
         """Apply a stratum's coefficients (S, sides, fields, 1 + K, T) to some of its units."""
-        y, x, w = self._panel.outcomes[units], self._x.take(units, axis=2), self._w[:, units]
-        rank = _ranks(self._panel, units)
+        y, x, w = self._columns(units)
+        has_gaps = np.isnan(y).any()
+        rank = cohort_ranks(self._panel, units)
+        latest = rank.max()
         for s in np.flatnonzero(estimable.any(axis=1)).tolist():
-            base, first = self._panel.layout.bases[s], self._first[s]
+            base = self._panel.layout.bases[s]
+            first = self._first[s]
             roles = np.flatnonzero(rank == s), np.flatnonzero(rank >= first[0])
-            entered = np.flatnonzero((first <= rank.max()) | (roles[0].size > 0))
+            entered: dict[Source, list[int]] = {}
             sources = self._sources(base)
-            for source in dict.fromkeys(sources[t] for t in entered):
-                periods = np.array([t for t in entered if sources[t] == source])
-                parts = []
+            for t in np.flatnonzero((first <= latest) | (roles[0].size > 0)).tolist():
+                entered.setdefault(sources[t], []).append(t)
+            for source, periods in entered.items():
                 span = slice(periods[0], periods[-1] + 1)
-                for role, i in enumerate(roles):
-                    side = _changes(
-                        y[i, span], y[i, base], self._regressors(x, source, i), w[source.earlier, i]
-                    )
+                parts = []
+                for role, members in enumerate(roles):
+                    if not members.size:
+                        continue
+                    i = as_index(members)
+                    regressors = self._regressors(x, source, i)
+                    side = _changes(y[span, i], y[base, i], regressors, w[source.earlier, i])
                     values = influence(side, fitted[s, role, ..., span], role)
-                    absent = np.isnan(side.y)
-                    if role and self._panel.not_yet_treated:
-                        absent |= rank[i, None] < first[span]
-                    values[absent] = 0
-                    parts.append((i, values))
-                yield Influences(s, periods, parts)
+                    if has_gaps:
+                        np.copyto(values, 0, where=np.isnan(side.y))
+                    if role and rank[i].min() < first[span].max():  # some are treated by then
+                        np.copyto(values.T, 0, where=rank[i] < first[span, None])
+                    parts.append((members, values))
+                yield Influences(s, np.array(periods), parts)
 
 
 class CrossSectionPairings:
@@ -188,7 +208,7 @@ class CrossSectionPairings:
     def _pairings(self, units: Ints, wanted: Bools, names: Ints) -> Iterator[Pairing]:
         """Yield the (S, T) ``wanted`` comparisons among ``units``, which members call ``names``."""
         data, cohorts = self._data, self._cohorts
-        key = data.period[units] * cohorts + _ranks(data, units)
+        key = data.period[units] * cohorts + cohort_ranks(data, units)
         sizes = np.bincount(key, minlength=cohorts * wanted.shape[1])
         edges, y, x, w = np.append(0, sizes.cumsum()), data.outcomes[:, None], self._x, self._w
         if len(units) < len(w) or (np.diff(units) < 0).any() or (np.diff(key) < 0).any():

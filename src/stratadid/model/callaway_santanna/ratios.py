@@ -18,16 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Bools, Floats
-from stratadid.model.callaway_santanna.comparison import (
-    CERTAIN,
-    Comparison,
-    Incomparable,
-    Logit,
-    Side,
-    finite_odds,
-    fit_logit,
-    matched_basis,
-)
+from stratadid.model.callaway_santanna.comparison import Comparison
+from stratadid.model.callaway_santanna.logit import CERTAIN, Logit, finite_odds, fit_logit
+from stratadid.model.callaway_santanna.sides import Incomparable, Side, matched_basis
 
 TREATED_NOW, CONTROLS_NOW, TREATED_BASE, CONTROLS_BASE = ROLES = range(4)
 NEVER = -1000.0  # log odds that stand for odds of zero
@@ -68,7 +61,7 @@ class _Fitted(NamedTuple):
     att: float
     slopes: Slopes
     idle: Bools
-    top_odds: float
+    top_odds: Floats
 
 
 def compare_ratios(sides: Sequence[Side], method: str, start: Floats | None) -> Comparison:
@@ -88,7 +81,7 @@ def compare_ratios(sides: Sequence[Side], method: str, start: Floats | None) -> 
         weights=[sides[0].w, sides[1].w * odds],
         basis=np.zeros((len(base.x), 0)),
         idle=first.idle,
-        top_odds=max(each.top_odds for each in found),
+        top_odds=np.max([each.top_odds for each in found], axis=0),
     )
 
 
@@ -122,7 +115,7 @@ def _fit(sides: Sequence[Side], method: str) -> _Fitted:
     treated_now, controls_now, treated_base, controls_base = events
     size = len(treated_now.x)
     constant = np.eye(size)[0]
-    growth = odds = Logit(NEVER * constant, np.zeros((size, size)), 0.0)
+    growth = odds = Logit(NEVER * constant, np.zeros((size, size)), np.zeros(()))
     idle = np.zeros(size - 1, dtype=bool)
     if not controls_base.w.size:
         raise Incomparable("no_base_level", idle)
@@ -165,7 +158,7 @@ def _logit(ones: Side, zeros: Side, basis: Floats) -> Logit:
     if len(basis) > 1:
         return fit_logit([ones, zeros], basis, None)
     top, bottom = ones.w.sum(), zeros.w.sum()
-    return Logit(np.log([top / bottom]), np.array([[1 / top + 1 / bottom]]), 0.0)
+    return Logit(np.log([top / bottom]), np.array([[1 / top + 1 / bottom]]), np.zeros(()))
 
 
 def _extended(odds: Logit, controls_now: Side, mean_odds: float) -> Logit:
@@ -177,7 +170,7 @@ def _extended(odds: Logit, controls_now: Side, mean_odds: float) -> Logit:
     if top * CERTAIN > max(1.0, mean_odds):
         slopes = np.abs(odds.gamma[1:])
         raise Incomparable("separation", slopes > slopes.max() / 4)
-    return odds._replace(top_odds=max(odds.top_odds, top))
+    return odds._replace(top_odds=np.maximum(odds.top_odds, top))
 
 
 def _coefficients(sides: Sequence[Side], slopes: Slopes, count: int) -> Floats:
