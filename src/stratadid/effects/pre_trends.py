@@ -65,16 +65,18 @@ def _by_noise_model(effects: PosteriorEffects, free: Bools) -> PreTrendCheck:
     lags = lags_of(effects.design)
     known = free | ((lags == 0) & free.any(axis=2, keepdims=True))
     centre = effects.draws.mean(axis=0) if effects.centre is None else effects.centre
-    points = np.concatenate([centre[None], thinned(effects.draws, 1000)])
-    points[1:] -= centre
     noise = fit_separable(effects.draws, known, _correlation_share(effects, free))
     families = [shapes * free for shapes in _shapes(lags)]
     edges = np.cumsum([len(shapes) for shapes in families])
-    *directions, whitened = np.hsplit(noise.whitened(np.vstack([*families, points]), known), edges)
+    fixed = noise.whitened(np.vstack([*families, centre[None]]), known)
+    *directions, estimate = np.hsplit(fixed, edges)
+    errors = noise.whitened(thinned(effects.draws, 1000), known)
+    errors -= estimate
+    whitened = np.hstack([estimate, errors])
 
     distance = np.einsum("ij,ij->j", whitened, whitened)
     statistics = [distance, *(_largest_squared_z(each.T @ whitened) for each in directions)]
-    ranks = [len(points) - np.searchsorted(np.sort(row), row) for row in statistics]
+    ranks = [len(row) - np.searchsorted(np.sort(row), row) for row in statistics]
     smallest = np.min(ranks, axis=0)
     tail = float(np.mean(smallest[1:] <= smallest[0]))
     return PreTrendCheck(tail, float(distance[0]), int(free.sum()))

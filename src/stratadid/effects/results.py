@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from stratadid.arrays import Bools, Floats
 from stratadid.effects.averaging import mix
@@ -118,13 +119,9 @@ class PosteriorEffects(Effects):
         """(draws, estimands) with a contrast's sides summed first, so equal strata give zero."""
         if estimands.percent:
             return self._percentage_draws(estimands)
-        flat, weights = self.draws.reshape(len(self.draws), -1), estimands.weights
-        values, signed = np.empty((weights.shape[0], len(flat))), weights.min() < 0
-        plus, minus = (weights.maximum(0), (-weights).maximum(0)) if signed else (weights, None)
-        for part in pieces(*flat.shape):  # SciPy copies what it multiplies
-            values[:, part] = plus @ flat[part].T
-            if minus is not None:
-                values[:, part] -= minus @ flat[part].T
+        by_att = self.draws.reshape(len(self.draws), -1).T
+        weights = estimands.weights
+        values = _product(weights, by_att) if weights.min() >= 0 else _signed(weights, by_att)
         if estimands.population and self.traits.in_ratios:
             raise not_with_ratios(*POPULATION)
         if estimands.population:
@@ -171,6 +168,20 @@ class PosteriorEffects(Effects):
             lower = np.minimum(lower, mean + linear.lower - linear.mean)
             upper = np.maximum(upper, mean + linear.upper - linear.mean)
         return Intervals(mean, linear.sd, lower, upper)
+
+
+def _signed(weights: sparse.csr_array, by_att: Floats) -> Floats:
+    return _product(weights.maximum(0), by_att) - _product((-weights).maximum(0), by_att)
+
+
+def _product(weights: sparse.csr_array, by_att: Floats) -> Floats:
+    """Multiply draws (ATTs, draws). SciPy would copy them whole, unless they lie in that order."""
+    if by_att.flags.c_contiguous:
+        return np.asarray(weights @ by_att)
+    values = np.empty((weights.shape[0], by_att.shape[1]))
+    for part in pieces(*by_att.T.shape):
+        values[:, part] = weights @ by_att[:, part]
+    return values
 
 
 def effects_of(posterior: Posterior, total: int | None = None) -> PosteriorEffects:

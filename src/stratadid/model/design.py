@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
-from stratadid.model.levels import treated_outcomes
+from stratadid.model.levels import treated_means
 from stratadid.model.numerics import ratio
 from stratadid.panel.container import Layout, Observations, Panel
 
@@ -100,7 +100,7 @@ def design_of(panel: Observations, estimable: Bools | None = None) -> Design:
         observations=int(np.isfinite(panel.outcomes).sum()),
         att_weights=att_weights,
         dropped=_dropped(panel),
-        levels=treated_outcomes(panel).means,
+        levels=treated_means(panel),
         dropped_in_strata=_dropped_in_strata(panel),
         unseen=_unseen(panel, observed),
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
-from stratadid.model.numerics import ratio
+from stratadid.model.numerics import ratio, sum_by
 from stratadid.panel.container import CrossSections, Observations, Panel
 
 
@@ -35,26 +35,32 @@ class TreatedOutcomes(NamedTuple):
         return np.asarray(np.bincount(self.att, values, np.prod(self.shape)), dtype=np.float64)
 
 
+def treated_means(data: Observations) -> Floats:
+    """(S, G, T) the `means` of `treated_outcomes`, without listing a panel's."""
+    if not isinstance(data, Panel):
+        return treated_outcomes(data).means
+    outcomes = data.outcomes
+    weights = _weights_by_period(data)
+    if weights.shape == outcomes.shape:
+        outcomes = np.nan_to_num(outcomes)
+    cells = data.sizes.size
+    means = ratio(sum_by(data.cell, weights * outcomes, cells), sum_by(data.cell, weights, cells))
+    return means.reshape(-1, *data.layout.shape[1:])[1:]
+
+
 def treated_outcomes(data: Observations) -> TreatedOutcomes:
-    """List them. In a panel, a unit counts in the periods that it can compare with its base."""
+    """List them."""
     _, strata, periods = data.layout.shape
     units = np.flatnonzero(data.cohort)
     first_att = (data.cell[units] - strata) * periods
-    weights = np.ones(len(units)) if data.weights is None else data.weights[units]
     outcomes = data.outcomes[units]
     if isinstance(data, CrossSections):
         atts = first_att + data.period[units]
+        weights = np.ones(len(units)) if data.weights is None else data.weights[units]
         return TreatedOutcomes(units, atts, weights, outcomes, data.layout.shape)
 
     assert isinstance(data, Panel)
-    base = data.layout.bases[data.cohort[units] - 1, None]
-    seen = ~np.isnan(outcomes)
-    by_period = weights[:, None] * (seen & np.take_along_axis(seen, base, axis=1))
-    if data.by_period:
-        earlier = np.minimum(np.arange(periods), base)
-        by_period *= data.can_begin[units[:, None], earlier]
-        if data.weights_by_period is not None:
-            by_period *= data.weights_by_period[units[:, None], earlier] / weights[:, None]
+    by_period = np.broadcast_to(_weights_by_period(data)[units], outcomes.shape)
     row, period = np.nonzero(by_period)
     return TreatedOutcomes(
         unit=units[row],
@@ -63,3 +69,19 @@ def treated_outcomes(data: Observations) -> TreatedOutcomes:
         outcome=outcomes[row, period],
         shape=data.layout.shape,
     )
+
+
+def _weights_by_period(panel: Panel) -> Floats:
+    """(n, T), or (n, 1) if the same in all. A unit counts where it can compare with its base."""
+    units = np.arange(len(panel.cohort))[:, None]
+    weights = np.ones(units.shape) if panel.weights is None else panel.weights[:, None]
+    base = np.append(0, panel.layout.bases)[panel.cohort, None]
+    if panel.by_period:
+        earlier = np.minimum(np.arange(len(panel.layout.periods)), base)
+        if panel.weights_by_period is not None:
+            weights = panel.weights_by_period[units, earlier]
+        weights = weights * panel.can_begin[units, earlier]
+    missing = np.isnan(panel.outcomes)
+    if missing.any():
+        weights = weights * ~(missing | missing[units, base])
+    return weights

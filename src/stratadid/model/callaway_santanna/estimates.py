@@ -29,11 +29,10 @@ from stratadid.model.callaway_santanna.pairings import (
     CrossSectionPairings,
     Pairing,
     PanelPairings,
-    as_index,
     cohort_ranks,
 )
 from stratadid.model.callaway_santanna.sides import Incomparable, Side
-from stratadid.model.numerics import sum_by
+from stratadid.model.numerics import as_index, sum_by
 from stratadid.panel.container import CrossSections, Observations, Panel
 
 VALUES_AT_ONCE = 2_000_000

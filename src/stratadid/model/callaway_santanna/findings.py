@@ -85,9 +85,8 @@ class Findings:
         treated, controls = batch.sides[:2]
         highest_odds = np.maximum(HIGH_ODDS, THINNING * treated.total / controls.total)
         fewest = np.minimum(_effective(controls.w) / THINNING, _effective(treated.w))
-        is_poor = (comparison.top_odds > highest_odds) | (
-            _effective(comparison.weights[1]) < fewest
-        )
+        is_thinned = _effective(comparison.weights[1]) < fewest
+        is_poor = is_thinned | (comparison.top_odds > highest_odds)
         if not (is_poor.any() or comparison.idle.any()):
             return
         apart = np.abs(treated.moments.mean - controls.moments.mean)[..., 1:]

@@ -12,6 +12,7 @@ import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.callaway_santanna.sides import Side
+from stratadid.model.numerics import as_index
 from stratadid.panel.container import CrossSections, Observations, Panel
 from stratadid.panel.shares import groups_in_strata, totals_by_period
 
@@ -47,13 +48,6 @@ class Influences(NamedTuple):
 def cohort_ranks(data: Observations, units: Ints | slice = slice(None)) -> Ints:
     """Order the cohorts with the never-treated last, so that every set of controls is a tail."""
     return np.roll(np.arange(len(data.layout.starts) + 1), 1)[data.cohort[units]]
-
-
-def as_index(positions: Ints) -> Ints | slice:
-    """Return rising positions as a slice if they have no gaps, since a slice copies nothing."""
-    if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
-        return slice(positions[0], positions[-1] + 1)
-    return positions
 
 
 def first_controls(data: Observations) -> Ints:

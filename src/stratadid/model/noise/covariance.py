@@ -25,7 +25,7 @@ from stratadid.model.noise.noisiness import (
     evidence_of_residuals,
     noisiness,
 )
-from stratadid.model.noise.tally import Tally
+from stratadid.model.noise.tally import Counter
 from stratadid.model.numerics import ratio
 from stratadid.model.specification import Specification
 from stratadid.panel.container import CrossSections, Panel
@@ -49,8 +49,9 @@ class Sandwich:
     ) -> None:
         self.noise = learn_noise(data) if noise is None else noise
         means = CellMeans(data, self.noise)
-        tally = Tally(data, means)
-        self.estimates = Estimates(data, spec.method, tally.add)
+        counter = Counter(data, means)
+        self.estimates = Estimates(data, spec.method, counter.add)
+        tally = counter.tally()
         self.loadings = tally.loadings
         self._lags = data.layout.bases[:, None, None] - np.arange(means.shape[2])
         self._dispersion = np.array([each.dispersion for each in self.noise])

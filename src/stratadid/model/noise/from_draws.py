@@ -6,6 +6,7 @@ cell the same covariance over time, at a scale of its own. It only sets weights:
 leave is read from the draws.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +30,12 @@ class SeparableCovariance(NamedTuple):
 
     def whitened(self, gaps: Floats, known: Bools) -> Floats:
         """(values, n) independent standard values from gaps (n, S, G, T), at the known entries."""
-        innovations, present = _innovations(gaps, known, self.scale, self.time)
-        parts = [
-            np.linalg.inv(np.linalg.cholesky(self.cells[cells][:, cells])) @ values[cells]
-            for values, cells in zip(innovations, present, strict=True)
-        ]
-        return np.vstack(parts)
+        values, present = _innovations(gaps, known, self.scale, self.time)
+        edges = np.append(0, present.sum(axis=1).cumsum())
+        for cells, span in zip(present, pairwise(edges), strict=True):
+            whiten = np.linalg.inv(np.linalg.cholesky(self.cells[cells][:, cells]))
+            values[slice(*span)] = whiten @ values[slice(*span)]
+        return values
 
 
 def fit_separable(
@@ -47,7 +48,9 @@ def fit_separable(
     scale, time = fit_time(
         by_cell @ by_cell.mT / len(kept), known.reshape(len(by_cell), -1), correlation_share
     )
-    innovations, present = _innovations(errors, known, scale, time)
+    values, present = _innovations(errors, known, scale, time)
+    innovations = np.zeros((*present.shape, len(errors)))
+    innovations[present] = values
     products = (innovations @ innovations.mT).sum(axis=0)
     count = present.T @ (present * 1.0)
     covariance = ratio(products, count)  # over the periods that two cells share
@@ -105,17 +108,20 @@ def winsorised(errors: Floats) -> Floats:
 
 
 def _innovations(gaps: Floats, known: Bools, scale: Floats, time: Floats) -> tuple[Floats, Bools]:
-    """Return the standardised innovations (T - 1, cells, n), and where there are any."""
+    """Return the standardised innovations (values, n), and the (T - 1, cells) that have one."""
     periods = known.shape[2]
-    gaps = gaps.reshape(len(gaps), -1, periods)
+    by_cell = gaps.reshape(len(gaps), -1, periods).transpose(1, 2, 0)
     known = known.reshape(-1, periods)
-    found = np.zeros((periods - 1, len(known), len(gaps)))
-    present = np.zeros(found.shape[:2], dtype=bool)
     cells = np.flatnonzero(scale)
-    for c, whiten in zip(cells, _whiteners(time, known[cells]), strict=True):
-        present[:, c] = whiten.any(axis=1)
-        np.matmul(whiten / scale[c], gaps[:, c].T, out=found[:, c])
-    return found, present
+    whiten = _whiteners(time, known[cells]) / scale[cells, None, None]
+    present = np.zeros((periods - 1, len(known)), dtype=bool)
+    present[:, cells] = whiten.any(axis=2).T
+    row = present.cumsum().reshape(present.shape) - 1
+    values = np.empty((present.sum(), len(gaps)))
+    for c, matrix in zip(cells, whiten, strict=True):
+        steps = present[:, c]
+        values[row[steps, c]] = matrix[steps][:, known[c]] @ by_cell[c, known[c]]
+    return values, present
 
 
 def _whiteners(covariance: Floats, seen: Bools) -> Floats:

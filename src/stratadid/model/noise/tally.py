@@ -21,14 +21,36 @@ class Parts(NamedTuple):
     variance: Floats  # that the part adds to it
 
 
-class Tally:
-    """Gathers, from each side of each comparison, what the covariance needs to know of it."""
+class Tally(NamedTuple):
+    """What the covariance needs to know of the comparisons."""
+
+    loadings: Floats  # (subcells, S, T) see `borrowed`
+    # These two are (S + 1, S, G, T): by the cohort that adds the noise, and the ATT.
+    blocks: Floats  # the effective number
+    kept: Floats  # the share of variance that is left in the residuals
+    squares: Floats  # (S, G, T) the sum of the treated blocks' squared influences
+
+
+class _Sums(NamedTuple):
+    """Over the blocks of one side of a comparison."""
+
+    at: tuple[int, int, Ints]
+    sign: int
+    added: Floats  # (subcells,) the variance that each adds
+    of_means: Floats  # (subcells,) what each would add, were its units not reweighted
+    squared: Floats  # (S + 1,) the sum of squares of what each cohort's blocks add
+    kept: float
+
+
+class Counter:
+    """Is shown each side of each comparison, and then gives the `Tally`."""
 
     def __init__(self, data: Observations, means: CellMeans) -> None:
         self._means = means
         self._w = weights_of(data)
-        shape = data.layout.shape
         self._slots = len(means.shock_variance)
+        self._cohorts = means.shape[0] + 1
+        self._cohort = means.cohort.repeat(means.width)  # of each slot
         self._clustered = data.cluster is not None
         if self._clustered:
             self._block = blocks_of(data)
@@ -36,18 +58,51 @@ class Tally:
             self._codes, self._part = np.unique(codes, return_inverse=True)
         whole = self._parts(np.arange(len(means.slot)), means.share)
         self._of_mean = np.bincount(whole.slot, whole.variance, self._slots)
-
-        self.loadings = np.zeros((len(means.cohort), shape[0], shape[2]))  # see `CellMeans.roots`
-        # By the cohort that adds the noise, and the ATT:
-        self.blocks = np.zeros((shape[0] + 1, *shape))  # the effective number
-        self.kept = np.ones((shape[0] + 1, *shape))  # the share of variance left in the residuals
-        self.squares = np.zeros(shape)  # the sum of the treated blocks' squared influences
+        self._sums: list[_Sums] = []
+        self._squares = np.zeros(means.shape)
 
     def add(self, side: Weights) -> None:
         """Take in the treated or the controls of one comparison."""
         parts = self._parts(side.units, side.weights)
-        self._add_loadings(side, parts)
-        self._add_residuals(side, parts)
+        added = np.bincount(parts.slot, parts.variance, self._slots)
+        of_means = self._of_mean
+        if (width := self._means.width) > 1:
+            of_means = np.vecdot(of_means.reshape(-1, width), added.reshape(-1, width) > 0)
+            added = added.reshape(-1, width).sum(axis=1)
+        lost = self._lost_to_means(parts, side.at[2][0])
+        if side.influence is None:
+            lost += self._lost_to_slopes(side, parts)
+        else:
+            influence = self._by_block(side.units, side.influence)
+            self._squares[side.at] = np.einsum("it,it->t", influence, influence)
+        sign = -1 if side.influence is None else 1
+        kept = 1 - lost / added.sum()
+        self._sums.append(_Sums(side.at, sign, added, of_means, self._squared(parts), kept))
+
+    def tally(self) -> Tally:
+        """Give each side's sums to the ATTs that it enters."""
+        shape = self._means.shape
+        loadings = np.zeros((len(self._means.cohort), shape[0], shape[2]))
+        blocks = np.zeros((self._cohorts, *shape))
+        kept = np.ones(blocks.shape)
+        if not self._sums:
+            return Tally(loadings, blocks, kept, self._squares)
+        places, *sums = zip(*self._sums, strict=True)
+        sign, added, of_means, squared, left = map(np.array, sums)
+        cohorts, strata, periods = zip(*places, strict=True)
+        side = np.arange(len(places)).repeat([len(each) for each in periods])
+        atts = np.array([np.take(cohorts, side), np.take(strata, side), np.concatenate(periods)])
+
+        # Each subcell's mean change is scaled to the variance that its reweighted units add.
+        scale = sign[:, None] * np.sqrt(ratio(added, of_means))
+        att, subcell = np.nonzero((scale != 0)[side])
+        loadings[subcell, atts[0, att], atts[2, att]] = scale[side[att], subcell]
+
+        by_cohort = sum_by(self._means.cohort, added.T, self._cohorts).T
+        att, cohort = np.nonzero((squared > 0)[side])
+        blocks[cohort, *atts[:, att]] = ratio(by_cohort**2, squared)[side[att], cohort]
+        kept[cohort, *atts[:, att]] = np.where(left > 1e-6, left, 0)[side[att]]
+        return Tally(loadings, blocks, kept, self._squares)
 
     def _parts(self, units: Ints, weights: Floats) -> Parts:
         own = weights**2 * self._means.unit_variance[units]
@@ -55,62 +110,57 @@ class Tally:
             return Parts(units, self._means.slot[units], weights, own)
         part = self._part[units]
         present = np.flatnonzero(np.bincount(part))
-        own, total = sum_by(part, np.column_stack([own, weights]), present[-1] + 1)[present].T
+        own = np.bincount(part, own)[present]
+        total = np.bincount(part, weights)[present]
         block, slot = np.divmod(self._codes[present], self._slots)
         return Parts(block, slot, total, own + self._means.shock_variance[slot] * total**2)
 
-    def _add_loadings(self, side: Weights, parts: Parts) -> None:
-        """Scale each subcell's mean change to the variance that its reweighted units add."""
-        s, _, periods = side.at
-        added = np.bincount(parts.slot, parts.variance, self._slots).reshape(-1, self._means.width)
-        of_means = (self._of_mean.reshape(added.shape) * (added > 0)).sum(axis=1)
-        sign = -1 if side.influence is None else 1
-        self.loadings[:, s, periods] += sign * np.sqrt(ratio(added.sum(axis=1), of_means))[:, None]
+    def _by_block(self, units: Ints, values: Floats) -> Floats:
+        """Sum the units' rows of ``values`` within any clusters."""
+        if not self._clustered:
+            return values
+        block = self._block[units]
+        return sum_by(block, values, block.max() + 1)
 
-    def _add_residuals(self, side: Weights, parts: Parts) -> None:
-        """Count each cohort's blocks, and find what fitting a mean and slopes takes from them."""
-        s, g, periods = side.at
-        cohorts = len(self.blocks)
-        subcell, period = np.divmod(parts.slot, self._means.width)
-        cohort = self._means.cohort[subcell]
-        by_cohort = parts.variance
-        w = self._w[side.units]
-        columns = side.slopes if side.influence is None else side.influence
-        block: Ints | slice = slice(None)  # of each part, as an index
+    def _squared(self, parts: Parts) -> Floats:
+        """(S + 1,) the sum over blocks of the square of what each adds in a cohort."""
+        cohort = self._cohort[parts.slot]
+        variance = parts.variance
         if self._clustered:
-            codes, member = np.unique(parts.block * cohorts + cohort, return_inverse=True)
-            by_cohort = sum_by(member, parts.variance[:, None], len(codes))[:, 0]
-            cohort = codes % cohorts
-            block = parts.block
-            sums = sum_by(self._block[side.units], np.column_stack([w, columns]), block.max() + 1)
-            w = sums[:, 0]
-            columns = sums[:, 1:]
+            codes, member = np.unique(parts.block * self._cohorts + cohort, return_inverse=True)
+            variance = np.bincount(member, variance)
+            cohort = codes % self._cohorts
+        return np.bincount(cohort, variance**2, self._cohorts)
 
-        leverage = self._leverage_in_mean(parts, period == periods[0])
-        squares = np.square(columns)
-        if side.influence is None:
-            leverage += ratio(squares.sum(axis=1), w)[block]
-        else:
-            self.squares[s, g, periods] = squares.sum(axis=0)
-        kept = 1 - parts.variance @ leverage / parts.variance.sum()
-        first = np.bincount(cohort, by_cohort, cohorts)
-        second = np.bincount(cohort, by_cohort**2, cohorts)
-        here = np.flatnonzero(second)[:, None]
-        self.blocks[here, s, g, periods] = first[here] ** 2 / second[here]
-        self.kept[here, s, g, periods] = kept if kept > 1e-6 else 0
+    def _lost_to_means(self, parts: Parts, period: int) -> float:
+        """Return the variance that fitting the side's mean takes from its residuals.
 
-    def _leverage_in_mean(self, parts: Parts, in_period: Bools) -> Floats:
-        """(parts,) the share of its variance that a part's block loses to the side's mean.
-
-        Cross-sections have two means: of the parts ``in_period``, and of those in the base period.
+        Cross-sections have two means: of the parts in ``period``, and of those in the base period.
         """
-        weight = np.abs(parts.weight)
-        leverage = np.empty(len(weight))
-        for members in (in_period, ~in_period) if self._means.width > 1 else (slice(None),):
-            shares = weight[members] / weight[members].sum()
-            block: Ints | slice = slice(None)
+        means: list[Bools | slice] = [slice(None)]
+        if self._means.width > 1:
+            in_period = parts.slot % self._means.width == period
+            means = [in_period, ~in_period]
+        lost = 0.0
+        for members in means:
+            variance = parts.variance[members]
+            of_parts = of_blocks = np.abs(parts.weight[members])
             if self._clustered:
-                block = parts.block[members]
-                shares = np.bincount(block, shares)
-            leverage[members] = 2 * shares[block] - shares @ shares
-        return leverage
+                of_blocks = np.bincount(parts.block[members], of_parts)
+                of_parts = of_blocks[parts.block[members]]
+            total = of_blocks.sum()
+            concentration = of_blocks @ of_blocks / total**2
+            lost += 2 * (variance @ of_parts) / total - concentration * variance.sum()
+        return lost
+
+    def _lost_to_slopes(self, side: Weights, parts: Parts) -> float:
+        """Return what fitting the controls' slopes takes: each block's leverage on them."""
+        if not side.slopes.size:
+            return 0.0
+        slopes = self._by_block(side.units, side.slopes)
+        squares = np.einsum("ik,ik->i", slopes, slopes)
+        w = self._w[side.units]
+        if not self._clustered:
+            return float(parts.variance @ (squares / w))
+        by_block = np.bincount(self._block[side.units], w)
+        return float(parts.variance @ (squares[parts.block] / by_block[parts.block]))

@@ -10,7 +10,7 @@ from stratadid.model.noise.donors import in_several_cohorts
 from stratadid.model.numerics import ratio
 from stratadid.model.posterior import Borrowing, Posterior, Run, Traits
 from stratadid.model.sandwich.cautions import cautions
-from stratadid.model.sandwich.draws import MOST_DENSE, normal_draws, widen_to_t
+from stratadid.model.sandwich.draws import MOST_DENSE, mirrored, normal_draws, widen_to_t
 from stratadid.model.sandwich.proportions import fit_ratios
 from stratadid.model.sandwich.whole_history import use_history
 from stratadid.model.specification import Specification
@@ -38,14 +38,10 @@ def fit(data: Panel | CrossSections, spec: Specification) -> Posterior:
     if spec.pre_pt:
         centre, history = use_history(data, sandwich, errors.reshape(*shape, -1))
     widen_to_t(errors, sandwich.df.ravel(), rng)
-    errors = errors.T.reshape(-1, *shape)
-    atts = np.empty((1, draws, *shape))
-    np.add(centre, errors, out=atts[0, ::2])
-    np.subtract(centre, errors[: draws // 2], out=atts[0, 1::2])
     shown = ratio(sandwich.own_share.sum(axis=2), (sandwich.own_df > 0).sum(axis=2))
     return Posterior(
         design=design_of(data, found.estimable),
-        runs=(Run(atts),),
+        runs=(Run(mirrored(centre, errors, draws)[None]),),
         traits=Traits(chains=False, around_estimate=True, whole_history=bool(spec.pre_pt)),
         notes=notes,
         centre=centre,
