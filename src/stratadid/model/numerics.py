@@ -33,13 +33,6 @@ def outer(left: Floats, right: Floats) -> Floats:
     return left[..., :, None] * right[..., None, :]
 
 
-def as_index(positions: Ints) -> Ints | slice:
-    """Return consecutive positions as a slice, since a slice copies nothing."""
-    if len(positions) and (positions[1:] - positions[:-1] == 1).all():
-        return slice(positions[0], positions[-1] + 1)
-    return positions
-
-
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of ``values`` within each of ``count`` groups."""
     size = len(groups)

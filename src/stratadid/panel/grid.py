@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -28,15 +29,16 @@ class Grid:
     timeline: Timeline
     rows: Ints  # (n, T) -1 where the frame has no row
 
-    @property
+    @cached_property
     def present(self) -> Bools:
         """(n, T) where the frame has a row."""
         return self.rows >= 0
 
     def widen(self, values: Floats) -> Floats:
         """Turn one value a row into an (n, T) table, NaN where there is no row."""
-        wide = values[self.rows]
-        wide[~self.present] = np.nan
+        wide = values.take(self.rows)
+        if not self.present.all():
+            wide[~self.present] = np.nan
         return wide
 
     def name(self, unit: int | np.integer, period: int | np.integer | None = None) -> str:

@@ -74,6 +74,8 @@ def check_finite(name: str, values: Floats, describe: Callable[[list[int]], str]
 
 def check_outcome_varies(name: str, outcomes: Floats) -> None:
     """Refuse an (n, T) outcome that never changes within a unit."""
+    if (outcomes[:, -1] < outcomes[:, 0]).any():  # which settles it quickly for most
+        return
     highest = np.fmax.reduce(outcomes, axis=1)
     if not (outcomes < highest[:, None]).any():
         cause = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stratadid.arrays import Bools, Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints, as_index
 from stratadid.errors import PanelError
 from stratadid.notes import each_once
 from stratadid.panel.changes import with_changes
@@ -71,9 +71,8 @@ def _panel(candidates: Candidates, columns: Columns) -> Panel:
     sample = choose_sample(candidates, columns.control)
     kept = np.flatnonzero(sample.kept)
     periods = sample.periods
-    outcomes = until(
-        candidates.outcomes.take(kept, axis=0).take(periods, axis=1), sample.last[kept]
-    )
+    outcomes = candidates.outcomes[as_index(kept)][:, as_index(periods)]
+    outcomes = until(outcomes, sample.last[kept])
     check_finite(
         candidates.outcome_name, outcomes, lambda at: grid.name(kept[at[0]], periods[at[1]])
     )

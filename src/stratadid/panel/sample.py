@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stratadid.arrays import Bools, Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints, any_in_row
 from stratadid.errors import PanelError
 from stratadid.notes import Note
 from stratadid.panel.changes import Changing
@@ -160,7 +160,8 @@ def choose_sample(candidates: Candidates, control: str) -> Sample:
     if candidates.rows is None:
         censored = candidates.adoption.last
         followed = window[last] if censored is None else np.minimum(window[last], censored)
-        gaps = (~seen & (window <= followed[:, None])).any(axis=1)
+        gaps = any_in_row(~seen)
+        gaps[gaps] = (~seen[gaps] & (window <= followed[gaps, None])).any(axis=1)
         text = f"Kept {{}} with {candidates.outcome_name!r} missing in some periods"
         notes += candidates.note("kept_incomplete", kept & gaps, text)
 
@@ -173,6 +174,8 @@ def choose_sample(candidates: Candidates, control: str) -> Sample:
 
 def until(outcomes: Floats, last: Ints) -> Floats:
     """Blank each unit's outcomes after its ``last`` period."""
+    if last.min(initial=outcomes.shape[1]) >= outcomes.shape[1] - 1:
+        return outcomes
     return np.where(np.arange(outcomes.shape[1]) > last[:, None], np.nan, outcomes)
 
 
@@ -245,7 +248,7 @@ def _already_treated(candidates: Candidates) -> tuple[Bools, Ints]:
 
 def _empty_period_notes(candidates: Candidates, early: Bools, periods: Ints) -> list[Note]:
     """Report the periods that are left out although the other units have rows in them."""
-    empty = np.setdiff1d(np.flatnonzero(candidates.grid.present.any(axis=0)), periods)
+    empty = np.setdiff1d(np.arange(candidates.grid.rows.shape[1]), periods)
     names = [candidates.period(at) for at in empty if candidates.grid.present[~early, at].any()]
     text = (
         f"Left out {count(len(names), 'period')} with no value of {candidates.outcome_name!r}: "

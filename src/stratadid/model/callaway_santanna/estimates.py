@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stratadid.arrays import Floats, Ints
+from stratadid.arrays import Floats, Ints, as_index
 from stratadid.errors import PanelError
 from stratadid.model.blocks import blocks_of, regressors, weights_of
 from stratadid.model.callaway_santanna import ratios
@@ -32,7 +32,7 @@ from stratadid.model.callaway_santanna.pairings import (
     cohort_ranks,
 )
 from stratadid.model.callaway_santanna.sides import Incomparable, Side
-from stratadid.model.numerics import as_index, sum_by
+from stratadid.model.numerics import sum_by
 from stratadid.panel.container import CrossSections, Observations, Panel
 
 VALUES_AT_ONCE = 2_000_000

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Bools, Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints, as_index
 from stratadid.model.callaway_santanna.sides import Side
-from stratadid.model.numerics import as_index
 from stratadid.panel.container import CrossSections, Observations, Panel
 from stratadid.panel.shares import groups_in_strata, totals_by_period
 

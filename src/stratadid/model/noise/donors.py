@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Bools, Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints, any_in_row
 from stratadid.errors import PanelError
 from stratadid.model.blocks import blocks_of, regressors, weights_of
 from stratadid.model.noise.parts import (
@@ -26,6 +26,7 @@ from stratadid.model.noise.sizes import Paths
 from stratadid.model.noise.sources import CLUSTER, SOURCES, STRATUM, source_rows
 from stratadid.model.numerics import ratio, sum_by
 from stratadid.panel.container import CrossSections, Observations, Panel
+from stratadid.panel.sample import until
 
 MOST_BLOCKS = 2000  # more would change a standard deviation by about 2%
 ENOUGH_DF = 30  # within cells, without which later cohorts that are controls are compared too
@@ -54,8 +55,7 @@ def donors_by_stratum(data: Observations) -> list[Donors]:
     if isinstance(data, CrossSections):
         untreated = data.period <= last
     else:
-        usable = np.isfinite(data.outcomes) & (np.arange(periods) <= last[:, None])
-        untreated = np.count_nonzero(usable, axis=1) > 1
+        untreated = _has_two_outcomes(data.outcomes, last)
     mixed = in_several_cohorts(data)
     cell = data.cell
     cells = data.sizes.size
@@ -72,7 +72,7 @@ def donors_by_stratum(data: Observations) -> list[Donors]:
         if isinstance(data, CrossSections):
             parts = parts_of_rows(observed, data.period[i], periods, sources)
         else:
-            y = np.where(usable[i], observed.y, np.nan)
+            y = until(observed.y, last[i])
             parts = parts_of_units(observed._replace(y=y, changing=_changing(data, i)), sources)
         its_block, its_cell = np.divmod(codes, cells)
         paths = _between_parts(data, parts, its_cell, sources)
@@ -121,6 +121,14 @@ def differences(data: Observations, donors: list[Donors]) -> tuple[Paths, Paths]
     leaders = order[np.append(True, ~follows)]
     follows = np.diff(block[leaders]) == 0
     return of_cohorts, less(leaders[:-1][follows], leaders[1:][follows], [CLUSTER])
+
+
+def _has_two_outcomes(outcomes: Floats, last: Ints) -> Bools:
+    """(n,) whether a unit has two outcomes up to its ``last`` period."""
+    found = last > 0
+    gaps = any_in_row(np.isnan(outcomes))
+    found[gaps] = np.isfinite(until(outcomes[gaps], last[gaps])).sum(axis=1) > 1
+    return found
 
 
 def _changing(data: Observations, units: Ints) -> Floats | None:

@@ -15,8 +15,16 @@ from stratadid.arrays import Floats, Ints
 from stratadid.model.blocks import blocks_of, weights_of
 from stratadid.model.noise.kernels import LEVEL, WHITE, centred, kernels, path_root
 from stratadid.model.noise.learning import StratumNoise
-from stratadid.model.noise.sources import CELL, CLUSTER, SHOCKS, STRATUM, unit_exposure
-from stratadid.model.numerics import cholesky, sum_by
+from stratadid.model.noise.sources import (
+    BY_WEIGHT,
+    CELL,
+    CLUSTER,
+    CONSTANT,
+    SHOCKS,
+    SOURCES,
+    STRATUM,
+)
+from stratadid.model.numerics import cholesky
 from stratadid.panel.container import CrossSections, Observations
 
 SMALL_CELL = 50  # units; a larger one borrows too little for its gaps to matter
@@ -56,12 +64,15 @@ class CellMeans:
         self.share = w / np.bincount(self.slot, w)[self.slot]
 
         # Each unit's own variance, and that of the shocks in each slot, on its stratum's scale.
-        own = unit_exposure(w, np.array([each.power for each in noise])[data.stratum])
+        by_weight = w ** np.array([each.power for each in noise])[data.stratum]
         shares = np.array([each.shares for each in noise])
-        self.unit_variance = np.einsum("ij,ij->i", own, shares[data.stratum])
+        self.unit_variance = shares[:, BY_WEIGHT][data.stratum] * by_weight
+        self.unit_variance += shares[:, CONSTANT][data.stratum]
         self.shock_variance = shares[:, SHOCKS].sum(axis=1)[self.stratum].repeat(self.width)
 
-        exposure = sum_by(self.slot, own * self.share[:, None] ** 2, count * self.width)
+        exposure = np.zeros((count * self.width, len(SOURCES)))
+        exposure[:, CONSTANT] = np.bincount(self.slot, self.share**2, len(exposure))
+        exposure[:, BY_WEIGHT] = np.bincount(self.slot, self.share**2 * by_weight, len(exposure))
         exposure = exposure.reshape(count, self.width, -1)
         self.own = np.empty((count, periods, periods - 1))  # roots of the units' own noise
         for g, each in enumerate(noise):
@@ -106,7 +117,7 @@ def _subcell_of(data: Observations) -> Ints:
     rank = np.argsort(data.stratum_order)[data.stratum] * len(data.sizes) + data.cohort
     pattern = np.zeros_like(rank)
     if data.outcomes.ndim > 1:
-        size = data.sizes.flat[data.cell]
+        size = data.sizes.take(data.cell)
         units_so_far = np.bincount(size).cumsum()[size]
         small = np.flatnonzero((size <= SMALL_CELL) & (units_so_far <= MOST_SPLIT))
         seen = np.packbits(np.isfinite(data.outcomes[small]), axis=1)

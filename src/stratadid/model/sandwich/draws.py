@@ -7,8 +7,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import special
 
-from stratadid.arrays import Floats, Ints
-from stratadid.model.numerics import as_index, cholesky, ratio
+from stratadid.arrays import Floats, Ints, as_index
+from stratadid.model.numerics import cholesky, ratio
 
 Roots = Iterable[tuple[Ints, Floats]]  # columns of the flattened ATT array, and a matrix R
 # Single precision halves the time, and its error is far below that of Monte Carlo.

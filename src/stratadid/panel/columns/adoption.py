@@ -277,8 +277,9 @@ def _checked(key: float | None, first: FirstTreated, at: int, label: Label, grid
 def _never_notes(first: FirstTreated, spelt: Bools, adoptions: Floats, grid: Grid) -> list[Note]:
     """Warn where units are never treated in two spellings, since one of them may mean unknown."""
     controls = adoptions > grid.timeline.keys[-1]
-    written = np.where(spelt[first.codes], first.codes, -1)[grid.rows[controls]]
-    written = np.where(grid.present[controls], written, -1).max(axis=1)
+    rows = np.ascontiguousarray(grid.rows[controls].T)  # as a maximum is quick down columns
+    spelling = np.where(spelt, np.arange(len(spelt)), -1)
+    written = np.where(rows >= 0, spelling[first.codes[rows]], -1).max(axis=0)
     written = written[(written >= 0) | (adoptions[controls] == NEVER)]
     codes, sizes = np.unique(written, return_counts=True)
     names = [show(first.labels[code]) or "a blank" for code in codes]
@@ -303,6 +304,8 @@ def one_per_unit(
     name: str, wide: Floats, grid: Grid, labels: dict[float, Label], hint: str
 ) -> Floats:
     """Return the adoption date that all of a unit's values in ``wide`` give."""
+    if (wide == wide[:, :1]).all():
+        return wide[:, 0].copy()
     earliest, latest = np.fmin.reduce(wide, axis=1), np.fmax.reduce(wide, axis=1)
     varies = earliest < latest
     if varies.any():

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stratadid.arrays import Bools, Floats, Ints
+from stratadid.arrays import Bools, Floats, Ints, any_in_row
 from stratadid.errors import PanelError
 from stratadid.labels import as_number, natural_key
 from stratadid.notes import Note, Option
@@ -223,8 +223,8 @@ def _first_period(
         gaps = np.count_nonzero(blank & real, axis=1) > 0
     else:
         values, gaps = wide[:, 0].copy(), np.zeros(len(wide), dtype=np.bool_)
-    varies = ((wide != values[:, None]) & ~blank).any(axis=1) & ~np.isnan(values)
-    changes = varies.any() or (gaps & ~blank.all(axis=1)).any()
+    varies = any_in_row((wide != values[:, None]) & ~blank) & ~np.isnan(values)
+    changes = varies.any() or not blank[gaps].all()
     return Baseline(values, categories, varies, gaps, column, wide if changes else None)
 
 

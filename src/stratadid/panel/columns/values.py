@@ -26,6 +26,7 @@ _FIGURE = re.compile(
     rf"\W{{0,2}}(\d[\d,]*)[\d.,{SPACERS}]*(?:[eE][-+]?\d+|\W{{0,2}}|[a-zA-Z]{{1,3}})"
 )
 _TWO_CAPITALS = re.compile(r"[A-Z]{2}")
+FEW_VALUES = 1000  # a hash table that starts at this size stays in the cache unless it must grow
 MOST_SCALE_POINTS = 12  # more labels than this are measurements, and no ordinal scale
 
 
@@ -47,7 +48,7 @@ class Column:
         series = self.series
         native = self.is_numeric and isinstance(series.dtype, np.dtype)
         try:
-            codes, values = pd.factorize(series.to_numpy() if native else series)
+            codes, values = _factorized(series.to_numpy()) if native else pd.factorize(series)
         except (TypeError, NotImplementedError) as error:
             raise PanelError(
                 f"Column {self.name!r} holds lists or other nested values. Give one value a cell."
@@ -105,6 +106,17 @@ class Coded:
     def spread(self, per_label: Floats) -> Floats:
         """Give each row the number that belongs to its label, and NaN where it has none."""
         return np.append(per_label, np.nan)[self.codes]
+
+
+def _factorized(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
+    """As `pd.factorize`, but quicker where equal values come in runs, as a sorted panel's do."""
+    is_new = values[1:] != values[:-1]
+    if 2 * np.count_nonzero(is_new) >= len(is_new):
+        codes, distinct = pd.factorize(values, size_hint=FEW_VALUES)
+        return codes, distinct
+    starts = np.flatnonzero(np.append(True, is_new))
+    codes, distinct = pd.factorize(values[starts])
+    return codes.repeat(np.diff(starts, append=len(values))), distinct
 
 
 def column_of(data: pd.DataFrame, header: Hashable) -> Column:
