@@ -33,16 +33,20 @@ def outer(left: Floats, right: Floats) -> Floats:
     return left[..., :, None] * right[..., None, :]
 
 
+def totals(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """Sum ``values`` (n,) within each group, of which there are ``count`` or more."""
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of ``values`` within each of ``count`` groups."""
     size = len(groups)
     if values.shape[1:] == (1,):  # a sparse matrix would take longer to build than to use
-        return np.bincount(groups, values[:, 0], count).astype(np.float64)[:, None]
+        return totals(groups, values[:, 0], count)[:, None]
     if values.ndim == 2 and values.size < FEW_VALUES:
         width = values.shape[1]
         places = groups.astype(np.int64)[:, None] * width + np.arange(width)
-        sums = np.bincount(places.ravel(), values.ravel(), count * width)
-        return sums.astype(np.float64).reshape(count, width)
+        return totals(places.ravel(), values.ravel(), count * width).reshape(count, width)
     return sparse.csc_array((np.ones(size), groups, np.arange(size + 1)), (count, size)) @ values
 
 

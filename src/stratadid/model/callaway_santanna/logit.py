@@ -43,7 +43,7 @@ class _Sample(NamedTuple):
     def sums(self, index: Floats) -> tuple[Floats, Floats]:
         """Return the sums of w p x and of w p (1 - p) x x', with p the propensity score."""
         first = np.zeros(self.x.shape[:-1])
-        second = np.zeros((*first.shape, first.shape[-1]))
+        second = np.zeros((*self.x.shape[:-1], self.x.shape[-2]))
         for start in range(0, index.shape[-1], IN_CACHE):
             span = slice(start, start + IN_CACHE)
             x = self.x[..., span]

@@ -8,7 +8,7 @@ from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.blocks import blocks_of, weights_of
 from stratadid.model.callaway_santanna.estimates import Weights
 from stratadid.model.noise.means import CellMeans
-from stratadid.model.numerics import ratio, sum_by
+from stratadid.model.numerics import ratio, sum_by, totals
 from stratadid.panel.container import Observations
 
 
@@ -57,14 +57,14 @@ class Counter:
             codes = self._block * self._slots + means.slot
             self._codes, self._part = np.unique(codes, return_inverse=True)
         whole = self._parts(np.arange(len(means.slot)), means.share)
-        self._of_mean = np.bincount(whole.slot, whole.variance, self._slots)
+        self._of_mean = totals(whole.slot, whole.variance, self._slots)
         self._sums: list[_Sums] = []
         self._squares = np.zeros(means.shape)
 
     def add(self, side: Weights) -> None:
         """Take in the treated or the controls of one comparison."""
         parts = self._parts(side.units, side.weights)
-        added = np.bincount(parts.slot, parts.variance, self._slots)
+        added = totals(parts.slot, parts.variance, self._slots)
         of_means = self._of_mean
         if (width := self._means.width) > 1:
             of_means = np.vecdot(of_means.reshape(-1, width), added.reshape(-1, width) > 0)
@@ -110,8 +110,8 @@ class Counter:
             return Parts(units, self._means.slot[units], weights, own)
         part = self._part[units]
         present = np.flatnonzero(np.bincount(part))
-        own = np.bincount(part, own)[present]
-        total = np.bincount(part, weights)[present]
+        own = totals(part, own)[present]
+        total = totals(part, weights)[present]
         block, slot = np.divmod(self._codes[present], self._slots)
         return Parts(block, slot, total, own + self._means.shock_variance[slot] * total**2)
 
@@ -128,9 +128,9 @@ class Counter:
         variance = parts.variance
         if self._clustered:
             codes, member = np.unique(parts.block * self._cohorts + cohort, return_inverse=True)
-            variance = np.bincount(member, variance)
+            variance = totals(member, variance)
             cohort = codes % self._cohorts
-        return np.bincount(cohort, variance**2, self._cohorts)
+        return totals(cohort, variance**2, self._cohorts)
 
     def _lost_to_means(self, parts: Parts, period: int) -> float:
         """Return the variance that fitting the side's mean takes from its residuals.
@@ -146,7 +146,7 @@ class Counter:
             variance = parts.variance[members]
             of_parts = of_blocks = np.abs(parts.weight[members])
             if self._clustered:
-                of_blocks = np.bincount(parts.block[members], of_parts)
+                of_blocks = totals(parts.block[members], of_parts)
                 of_parts = of_blocks[parts.block[members]]
             total = of_blocks.sum()
             concentration = of_blocks @ of_blocks / total**2
@@ -162,5 +162,5 @@ class Counter:
         w = self._w[side.units]
         if not self._clustered:
             return float(parts.variance @ (squares / w))
-        by_block = np.bincount(self._block[side.units], w)
+        by_block = totals(self._block[side.units], w)
         return float(parts.variance @ (squares[parts.block] / by_block[parts.block]))

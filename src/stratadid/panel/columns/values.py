@@ -54,7 +54,7 @@ class Column:
                 f"Column {self.name!r} holds lists or other nested values. Give one value a cell."
             ) from error
         if isinstance(series.dtype, pd.StringDtype):  # from Arrow once, and not at each use
-            values = values.to_numpy(dtype=object)
+            values = pd.Index(values).to_numpy(dtype=object)
         return Coded(codes.astype(np.int64, copy=False), values)
 
     @property
