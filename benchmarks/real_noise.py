@@ -2,7 +2,8 @@
 
     python benchmarks/real_noise.py FOLDER [DESIGN ...] [--replications N]
 
-FOLDER holds the files that docs/calibration.md lists. Every true effect is zero.
+FOLDER holds the files that docs/calibration.md lists. Every true effect is zero, but for a
+known percentage in the designs with ratio trends.
 """
 
 import argparse
@@ -22,6 +23,8 @@ import stratadid as sd
 from stratadid.seeds import Seed
 
 COLUMNS = {"outcome": "y", "unit": "id", "time": "t", "first_treated": "first"}
+DRAWS = 2000
+PERCENT = 25.0  # the effect on a count
 
 
 class Source(NamedTuple):
@@ -61,6 +64,9 @@ SOURCES = {
     ),
     "shootings": Source("guns.rda", {"y": "JH_cit", "id": "state", "t": "year"}, "year < 2005"),
     "college": Source("merit.csv.gz", {"y": "coll", "state": "state", "t": "year"}, "first == 0"),
+    "spending": Source(
+        "hrs.csv.gz", {"y": "oop_spend", "id": "hhidpn", "t": "wave"}, "wave < wave_hosp == 11"
+    ),
 }
 
 
@@ -198,6 +204,7 @@ DESIGNS: dict[str, Callable[[Reader, Generator], Trial]] = {
     "wages": partial(units, name="wages", sizes=(1, 2)),
     "cigarettes": partial(units, name="cigarettes", sizes=(1,)),
     "gdp": partial(units, name="gdp", sizes=(2, 3)),
+    "spending": partial(units, name="spending", sizes=(5, 5)),
     "college": partial(states, name="college", sizes=(1, 1, 1), cross_sections=True),
     "deaths_in_ratios": partial(units, name="deaths", sizes=(5, 5, 5), trends="ratio"),
     "states_deaths_in_ratios": partial(states, name="deaths", sizes=(1, 2, 3), trends="ratio"),
@@ -218,28 +225,52 @@ def estimand(result: Any, trial: Trial) -> pd.Series:
     return result.aggregate(population=trial.population).iloc[0]
 
 
+def holds_percentage(frame: pd.DataFrame, options: dict[str, Any], seed: int) -> bool:
+    """Multiply the treated's counts, and say whether the overall percentage's interval holds."""
+    treated = (frame["first"] > 0) & (frame["t"] >= frame["first"])
+    frame = frame.assign(y=frame["y"] * (1 + PERCENT / 100 * treated))
+    fit = sd.fit(frame, **options, model="sandwich", draws=DRAWS, seed=seed)
+    row = fit.aggregate(percent=True).iloc[0]
+    return bool(row["lower"] <= PERCENT <= row["upper"])
+
+
+def measure(trial: Trial, seed: int) -> dict[str, float]:
+    """Return one trial's error, the reach of its intervals, and what else they hold."""
+    options = COLUMNS | trial.options
+    fit = sd.fit(trial.frame, **options, model="sandwich", draws=DRAWS, seed=seed)
+    ours = estimand(fit, trial)
+    theirs = estimand(sd.callaway_santanna(trial.frame, **options), trial)
+    found = {
+        "error": abs(ours["mean"]),
+        "reach": ours["upper"] - ours["mean"],
+        "their_reach": theirs["upper"] - theirs["mean"],
+        "size": any(note.kind == "pre_trend" for note in fit.notes),
+    }
+    if not trial.population:
+        atts = fit.att()
+        found["atts"] = ((atts["lower"] <= 0) & (atts["upper"] >= 0)).mean()
+    if options.get("trends") == "ratio":
+        found["percentage"] = holds_percentage(trial.frame, options, seed)
+    return found
+
+
 def study(name: str, reader: Reader, count: int, seed: Seed) -> dict[str, float]:
     """Return the coverage, the score and the pre-trend check's size in one design."""
-    rows = []
-    for replication in range(count):
-        trial = DESIGNS[name](reader, seed.at(name, replication).generator())
-        options = COLUMNS | trial.options
-        fit = sd.fit(trial.frame, **options, model="sandwich", draws=2000, seed=replication)
-        ours = estimand(fit, trial)
-        theirs = estimand(sd.callaway_santanna(trial.frame, **options), trial)
-        rejects = any(note.kind == "pre_trend" for note in fit.notes)
-        rows.append((ours["mean"], *(x["upper"] - x["mean"] for x in (ours, theirs)), rejects))
-    error, reach, their_reach, rejects = np.transpose(rows)
+    trials = pd.DataFrame(
+        measure(DESIGNS[name](reader, seed.at(name, replication).generator()), replication)
+        for replication in range(count)
+    )
+    error = trials["error"]
 
-    def score(reach: Any) -> float:
-        return float(np.mean(2 * reach + 40 * np.maximum(np.abs(error) - reach, 0)))
+    def score(reach: pd.Series) -> float:
+        return float(np.mean(2 * reach + 40 * np.maximum(error - reach, 0)))
 
     return {
-        "coverage": np.mean(np.abs(error) <= reach),
-        "their_coverage": np.mean(np.abs(error) <= their_reach),
-        "score_over_theirs": score(reach) / score(their_reach),
-        "width_over_true": reach.mean() / (1.96 * np.sqrt(np.mean(error**2))),
-        "size": rejects.mean(),
+        "coverage": np.mean(error <= trials["reach"]),
+        "their_coverage": np.mean(error <= trials["their_reach"]),
+        "score_over_theirs": score(trials["reach"]) / score(trials["their_reach"]),
+        "width_over_true": trials["reach"].mean() / (1.96 * np.sqrt(np.mean(error**2))),
+        **trials.filter(["size", "atts", "percentage"]).mean(),
     }
 
 
@@ -247,7 +278,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument("--replications", type=int, default=300)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     reader = cache(partial(read, arguments.folder))
