@@ -11,12 +11,17 @@ from stratadid.model.specification import Specification
 pytestmark = pytest.mark.slow
 TIME = np.arange(16)
 STARTS = np.arange(8, 16)
+ZIGZAG = 0.4 * (-1) ** TIME  # no trend, and no blip that all share: only the distance finds it
 VIOLATIONS = {
     "a trend in all": (1, lambda cohort: np.outer(cohort > 0, 0.11 * TIME)),
     "a blip in all": (1, lambda cohort: np.outer(cohort > 0, 2.3 * (TIME == 3))),
     "a dip in all": (1, lambda cohort: 2.3 * (np.append(-1, STARTS - 2)[cohort, None] == TIME)),
     "a trend in one": (1, lambda cohort: np.outer(cohort == 1, 0.8 * TIME)),
     "a blip in one": (12, lambda cohort: np.outer(cohort == 8, 3.2 * (TIME == 3))),
+    "a zigzag in each": (
+        12,
+        lambda cohort: np.outer(np.sign(cohort) * (-1) ** (cohort // 2), ZIGZAG),
+    ),
 }
 
 

@@ -35,6 +35,15 @@ def test_each_kernel_is_told_from_the_others(kernel):
     assert KERNELS[shares.argmax()] == kernel
 
 
+def test_a_donors_change_across_a_gap_is_kept():
+    """Each control's random walk lacks every other period, the odd ones or the even ones."""
+    y = noise(np.random.default_rng(0), CLUSTERS + 1, PERIODS, 1)
+    y[:CLUSTERS][(np.arange(CLUSTERS)[:, None] + TIME) % 2 == 0] = np.nan
+    sizes = learn_noise(panel_of(y, np.repeat([0, 1], [CLUSTERS, 1]), (START,)))[0].sizes
+    covariance = rebased(np.tensordot(sizes.sum(axis=0), kernels(PERIODS), 1), 0)
+    assert covariance[4, 4] == pytest.approx(4, rel=ERROR)
+
+
 def two_strata(common, own):
     """Each cluster has five units in each stratum, and the first is treated."""
     rng = np.random.default_rng(1)
