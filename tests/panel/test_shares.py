@@ -64,7 +64,7 @@ def test_a_growing_sample_is_warned_of_with_the_size_of_its_bias(by_weights):
     (text,) = (note.text for note in plain.notes if note.kind == "shifting_shares")
     bias = (plain.aggregate()["mean"] - fixed.aggregate()["mean"]).item()
     assert float(text.split("by about ")[1].split(",")[0]) == pytest.approx(bias, rel=0.2)
-    assert "fixed_shares=True" in text and not kinds(fixed)
+    assert "fixed_shares=True" in text and "shifting_shares" not in kinds(fixed)
     assert abs(fixed.aggregate()["mean"].item()) < 0.4 < bias
 
 

@@ -102,6 +102,12 @@ def test_one_unit_and_two_periods_rest_on_the_prior_and_say_so():
     assert row["kappa"] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("treated_sd", [0.1, 1.0])
+def test_four_units_show_their_own_noise_even_in_two_periods(treated_sd):
+    first = np.repeat([0, 2], [40, 4])
+    assert "noisiness_assumed" not in kinds(fit(white(first, 2, treated_sd), first))
+
+
 def test_the_share_borrowed_falls_with_the_cells_size_and_with_the_donors_dispersion():
     first = np.repeat([0, 5, 6, 7], [2000, 1, 4, 19])
     y = white(first, 8)
@@ -151,9 +157,12 @@ def test_a_quiet_spell_counts_for_less_where_the_donors_differ():
 
 
 def test_gaps_that_are_mostly_the_controls_noise_say_little_of_kappa():
-    """The treated cluster has 200 units, and the three controls two each."""
-    first = np.repeat([0, 30], [6, 200])
-    frame = frame_of(white(first, 30), first)
-    frame["cluster"] = np.minimum(frame["id"] // 2, 3)
-    found = sd.fit(frame, **PLAIN, model="sandwich", cluster="cluster", draws=200)
-    assert "noisiness_assumed" in kinds(found)
+    gaps = np.random.default_rng(0).normal(size=30)
+    likely = np.abs(noisiness.LOG_KAPPA) < 2
+
+    def evidence(of_controls):
+        borrowed = noisiness.Linear(of_controls * np.eye(30), (1 - of_controls) * np.eye(30))
+        return np.ptp(noisiness.evidence_of_gaps(gaps, np.arange(30, 0, -1), borrowed, 0)[likely])
+
+    assert evidence(0.999) < 0.1
+    assert evidence(0.001) > 10

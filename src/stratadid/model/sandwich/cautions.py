@@ -17,7 +17,7 @@ from stratadid.notes import Note, Option
 from stratadid.panel.container import CrossSections, Panel
 
 FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
-MOSTLY_PRIOR = 0.5  # the share of the prior's variance of log kappa that the data leave
+MOSTLY_PRIOR = 2 / 3  # the share of a cell's noise that rests on the prior of kappa
 FEW_EVENTS = 10  # the usual least count for a normal approximation to a binomial
 COMMON = 2 / 3  # the share of outcomes with one value, above which the others are rare
 SAMPLE = 100_000  # outcomes, from which the commonest is found
@@ -64,9 +64,10 @@ def _findings(data: Panel | CrossSections, sandwich: Sandwich) -> Iterator[_Find
             "These cells lie in one cluster each, so their intervals take that cluster's noise "
             "from the controls' at its size, and from its own past: {}.",
         )
+    borrowed = 1 - sandwich.own_share.max(axis=2)
     yield _Finding(
         "noisiness_assumed",
-        sandwich.kappa.from_prior[..., None] > MOSTLY_PRIOR,
+        (borrowed * sandwich.kappa.from_prior > MOSTLY_PRIOR)[..., None],
         f"These cells have too few {what} and periods before adoption to show how noisy they "
         "are: {}. Their intervals assume that their SD is about the controls', and within a "
         f"factor of {np.exp(PRIOR_SD):.1f} of it with probability 0.95.",
