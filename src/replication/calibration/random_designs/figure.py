@@ -43,7 +43,7 @@ def _draw(axes: Axes, table: pd.DataFrame) -> None:
     place = pd.Series(0.0, table.index)
     for factor, levels in table.groupby("factor", sort=False):
         headings.append(len(labels))
-        labels.append(factor if factor == "pre_pt" else factor[0].upper() + factor[1:])
+        labels.append(factor if "_" in factor else factor[0].upper() + factor[1:])
         for level, rows in levels.groupby("level", sort=False):
             if level != factor:
                 labels.append(level)
