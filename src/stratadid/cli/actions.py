@@ -27,12 +27,12 @@ Flags = dict[str, Any]
 class Action(NamedTuple):
     """A command's work."""
 
-    write: Callable[[pd.DataFrame, Path, Flags], str]  # fills a folder, and returns the summary
+    write: Callable[[pd.DataFrame, Path, Flags], None]  # fills a folder, and prints the summary
     files: tuple[str, ...]  # patterns of the names that it is known to write
 
 
-def perform(command: str, flags: Flags) -> str:
-    """Run a command with the flags that the user gave, and return what to print."""
+def perform(command: str, flags: Flags) -> None:
+    """Run a command with the flags that the user gave."""
     file = flags.pop("file")
     out = flags.pop("out")
     if file.resolve().parent == out.resolve():
@@ -42,18 +42,18 @@ def perform(command: str, flags: Flags) -> str:
     action = ACTIONS[command]
     with OutputFolder(out, action.files, (file,)).replacing() as scratch:
         data = read_panel(file, **_take(flags, *READ_OPTIONS))
-        summary = action.write(data, scratch, flags)
-    return f"{summary}\n\nWrote {out}. Open {out / 'report.html'} to see it all."
+        action.write(data, scratch, flags)
+    print(f"\nWrote {out}. Open {out / 'report.html'} to see it all.")
 
 
-def _fit(data: pd.DataFrame, out: Path, flags: Flags) -> str:
+def _fit(data: pd.DataFrame, out: Path, flags: Flags) -> None:
     prior = _prior(flags)
     result = run(Analysis.of(**flags, prior=prior), data, progress=True)
     records.save(result.fit, out / "fit.parquet")
-    return write_fit(out, result, as_flag)
+    write_fit(out, result, as_flag, tell=print)
 
 
-def _compare(data: pd.DataFrame, out: Path, flags: Flags) -> str:
+def _compare(data: pd.DataFrame, out: Path, flags: Flags) -> None:
     model_named(flags.get("model", DEFAULT)).check_evidence()
     prior = _prior(flags)
     grid = _take(flags, "n_strata", "pre_pt", "model_prior")
@@ -61,10 +61,11 @@ def _compare(data: pd.DataFrame, out: Path, flags: Flags) -> str:
     members, ranking = run_grid(analysis, data, **grid, progress=True)
     for fit, row in zip(ranking.fits, ranking.table().itertuples(), strict=True):
         records.save(fit, out / "fits" / f"G{row.n_strata}_prePT{int(row.pre_pt)}.parquet")
-    return write_ranking(out, ranking, analysis.reporting, describe(members[0].panel), as_flag)
+    about = describe(members[0].panel)
+    write_ranking(out, ranking, analysis.reporting, about, as_flag, tell=print)
 
 
-def _placebo(data: pd.DataFrame, out: Path, flags: Flags) -> str:
+def _placebo(data: pd.DataFrame, out: Path, flags: Flags) -> None:
     # The other commands do not need these, and would start more slowly with them.
     from stratadid.analysis.placebo.assignment import Assignment
     from stratadid.analysis.placebo.backdate import backdate
@@ -80,12 +81,13 @@ def _placebo(data: pd.DataFrame, out: Path, flags: Flags) -> str:
         assignment = Assignment(per_cell, proportional=analysis.specification.trends == "ratio")
         count = false_cohorts.get("assignments", ASSIGNMENTS)
         pool, trials = run_placebo(analysis, data, assignment, count)
-        return write_placebo(out, pool, assignment, placebo_performance(trials))
-    if false_cohorts:
+        print(write_placebo(out, pool, assignment, placebo_performance(trials)))
+    elif false_cohorts:
         raise PanelError(
             "--backdate keeps the real cohorts. Leave out --per-cell and --assignments."
         )
-    return write_backdating(out, backdate(analysis, panel_for(analysis, data)))
+    else:
+        print(write_backdating(out, backdate(analysis, panel_for(analysis, data))))
 
 
 ACTIONS = {

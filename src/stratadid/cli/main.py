@@ -20,6 +20,7 @@ from stratadid.model.specification import Specification
 from stratadid.notes import Option, as_flag, respelt
 from stratadid.panel.options import Columns, Division
 
+OBJECTS_BETWEEN_SEARCHES = 100_000
 EXAMPLE = """\b
 Example:
   stratadid {} counties.csv --outcome lemp --unit countyreal --time year \\
@@ -108,11 +109,13 @@ cli.add_command(init)
 def _run(command: str, given: dict[str, Any]) -> None:
     # Fits keep BLAS to one thread. If it starts with more, the others only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Python's last search for garbage, among all that was imported, would take a tenth of a run.
+    # Imports and figures make many objects and little garbage. Searching for it at Python's usual
+    # pace, and again at exit, would take a sixth of a run.
+    gc.set_threshold(OBJECTS_BETWEEN_SEARCHES)
     atexit.register(gc.freeze)
     from stratadid.cli import actions  # only now, so that --help starts at once
 
-    print(actions.perform(command, options.given_only(given)))
+    actions.perform(command, options.given_only(given))
 
 
 def as_flags(message: str) -> str:

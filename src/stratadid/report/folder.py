@@ -3,9 +3,11 @@
 These functions fill an empty folder, which `OutputFolder.replacing` gives them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -46,8 +48,22 @@ LONG = 5  # periods of treatment, from which the overall effect's bounds are too
 SECTIONS = ("event", "checks", "effects", "data", "more")  # of the page
 
 
+Draw = Callable[[], Figure]
+Tell = Callable[[str], object]  # is given the summary as soon as it is known
+
+
+class _Figure(NamedTuple):
+    name: str
+    caption: str
+    draw: Draw
+    section: str | None
+
+
 class _Page:
-    """Writes tables and figures as files, and gathers those that report.html shows."""
+    """Writes tables and figures as files, and gathers those that report.html shows.
+
+    Figures take most of the time, so they are drawn last.
+    """
 
     def __init__(self, folder: PathLike, reporting: Reporting, labels: Labels) -> None:
         self.folder = Path(folder)
@@ -56,7 +72,7 @@ class _Page:
         self.scope = reporting.scope
         # Sensitivity bounds changes in the outcome's units, event time by event time.
         self.in_units = reporting.scope._replace(percent=False, bins=None)
-        self.figures: dict[str, list[tuple[str, str]]] = {name: [] for name in SECTIONS}
+        self.figures: list[_Figure] = []
         self.tables: dict[str, list[Table]] = {name: [] for name in SECTIONS}
 
     def table(self, table: Table, section: str | None = None) -> None:
@@ -65,25 +81,35 @@ class _Page:
         if section:
             self.tables[section].append(table)
 
-    def figure(self, name: str, caption: str, figure: Figure, section: str | None) -> None:
-        save_figure(figure, self.folder / f"{name}.pdf", png := self.folder / f"{name}.png")
-        if section:
-            self.figures[section].append((caption, data_uri(png)))
+    def figure(self, name: str, caption: str, draw: Draw, section: str | None) -> None:
+        self.figures.append(_Figure(name, caption, draw, section))
 
-    def event_study(self, estimators: Mapping[str, Effects]) -> Figure:
-        return effects_plot(estimators, "event", self.window, scope=self.scope)
+    def event_study(self, estimators: Mapping[str, Effects]) -> Draw:
+        return partial(effects_plot, estimators, "event", self.window, scope=self.scope)
 
     def write(self, outcome: str, summary: Summary) -> str:
-        parts = {"summary": summary, "figures": self.figures, "tables": self.tables}
+        shown: dict[str, list[tuple[str, str]]] = {name: [] for name in SECTIONS}
+        for name, caption, draw, section in self.figures:
+            png = self.folder / f"{name}.png"
+            save_figure(draw(), png.with_suffix(".pdf"), png)
+            if section:
+                shown[section].append((caption, data_uri(png)))
+        parts = {"summary": summary, "figures": shown, "tables": self.tables}
         page = render("fit.html.j2", title=f"Effects on {outcome}", **parts)
         write_text(self.folder / "report.html", page)
         return write_summary(self.folder, summary.to_text(), summary.notes)
 
 
-def write_fit(folder: PathLike, result: Result, spell: Spelling, labels: Labels = NO_LABELS) -> str:
+def write_fit(
+    folder: PathLike,
+    result: Result,
+    spell: Spelling,
+    labels: Labels = NO_LABELS,
+    tell: Tell | None = None,
+) -> str:
     """Write a fit's tables, figures and page, and return its summary."""
     reporting = result.analysis.reporting
-    return write_reported(folder, result.reported, result.panel, reporting, spell, labels)
+    return write_reported(folder, result.reported, result.panel, reporting, spell, labels, tell)
 
 
 def write_reported(
@@ -93,6 +119,7 @@ def write_reported(
     reporting: Reporting,
     spell: Spelling,
     labels: Labels,
+    tell: Tell | None = None,
 ) -> str:
     """Do the same for a fit that was saved. Any `difference` of its strata has been taken."""
     fit = _labelled(fit, labels)
@@ -104,13 +131,15 @@ def write_reported(
         checks, notes = _add_trends(page, fit, reporting.bounds)
     if fit.posterior.history:
         _add_history(page, fit)
-    summary = summarise_fit(fit, notes, scope=page.scope, spell=spell)
+    summary = replace(summarise_fit(fit, notes, scope=page.scope, spell=spell), checks=checks)
+    if tell:
+        tell(summary.to_text())
     _add_rest(page, summary, describe(panel))
     if reporting.difference is None:
         labelled = replace(panel, layout=labels.layout(panel.layout))
         _add_callaway_santanna(page, fit, NormalEffects(labelled, fit.specification))
     _add_diagnostics(page, fit)
-    return page.write(fit.design.layout.outcome, replace(summary, checks=checks))
+    return page.write(fit.design.layout.outcome, summary)
 
 
 def write_ranking(
@@ -120,6 +149,7 @@ def write_ranking(
     data: Description,
     spell: Spelling,
     labels: Labels = NO_LABELS,
+    tell: Tell | None = None,
 ) -> str:
     """Write the model probabilities and the averaged results, and return their summary."""
     ranking = replace(ranking, fits=tuple(_labelled(fit, labels) for fit in ranking.fits))
@@ -130,6 +160,8 @@ def write_ranking(
     average = ranking.average()
     _add_effects(page, average, [("Model", "paper, averaged over specifications")])
     summary = summarise_ranking(ranking, scope=page.scope, spell=spell)
+    if tell:
+        tell(summary.to_text())
     _add_rest(page, summary, data)
     return page.write(average.design.layout.outcome, summary)
 
@@ -162,11 +194,12 @@ def _add_effects(page: _Page, effects: Effects, about: Facts) -> None:
         page.table(table, "more" if shown else None)
     page.figure("event", "The effect by periods since adoption", page.event_study(own), "event")
     if layout.ordered and strata > 2:
-        curve = curve_plot(own, scope=page.scope)
+        curve = partial(curve_plot, own, scope=page.scope)
         page.figure("strata", f"The effect against {layout.stratifier}", curve, "effects")
     if cohorts * (1 if strata <= MOST_SERIES else strata) <= MOST_PANELS:
         section = None if cohorts == 1 else "effects" if cohorts <= FOLDED else "more"
-        page.figure("cohorts", "Effects in each cohort", effects_plot(own, "cohort"), section)
+        by_cohort = partial(effects_plot, own, "cohort")
+        page.figure("cohorts", "Effects in each cohort", by_cohort, section)
 
 
 def _add_rest(page: _Page, summary: Summary, data: Description) -> None:
@@ -175,8 +208,8 @@ def _add_rest(page: _Page, summary: Summary, data: Description) -> None:
         if table.name not in tables.CAPTIONS:
             page.table(table)
     labelled = replace(data, layout=page.labels.layout(data.layout))
-    page.figure("adoption", "Who is treated when", adoption_plot(labelled), "data")
-    page.figure("outcomes", "Mean outcomes by cohort", outcomes_plot(labelled), "data")
+    page.figure("adoption", "Who is treated when", partial(adoption_plot, labelled), "data")
+    page.figure("outcomes", "Mean outcomes by cohort", partial(outcomes_plot, labelled), "data")
     write_csv(data.outcomes(), page.folder / "outcomes.csv")
     page.table(replace(balance_table(labelled), numbers=data.balance()), "data")
 
@@ -203,9 +236,11 @@ def _add_history(page: _Page, fit: Estimation) -> None:
     paths = history_frame(fit).drop(columns="weight")
     write_csv(paths, page.folder / "counterfactual.csv")
     caption = "Each cohort's outcomes, and those predicted without treatment"
-    page.figure("counterfactual", caption, history_plot(fit, "counterfactual"), "checks")
-    page.table(table := weights_table(fit), "more")
-    page.figure("weights", f"{table.caption}. {table.note}", history_plot(fit, "weights"), "checks")
+    page.figure("counterfactual", caption, partial(history_plot, fit, "counterfactual"), "checks")
+    table = weights_table(fit)
+    page.table(table, "more")
+    caption = f"{table.caption}. {table.note}"
+    page.figure("weights", caption, partial(history_plot, fit, "weights"), "checks")
 
 
 def _add_trends(
@@ -225,12 +260,12 @@ def _add_drift(page: _Page, fit: Estimation) -> tuple[list[Table], tuple[Note, .
     try:
         drifted, notes = drift_of(fit)
         table = drift_table(drifted, page.scope)
-        title = "Parallel trends, flat prior" if fit.shrunk else "Parallel trends"
-        figure = page.event_study({title: fit.flat, "With drift": drifted})
     except PanelError as reason:
         return [], (Note("no_drift", str(reason)),)
     page.table(_with_loss(table, fit.effects, page.scope))
     write_csv(drifted.att(), page.folder / "drift_att.csv")
+    title = "Parallel trends, flat prior" if fit.shrunk else "Parallel trends"
+    figure = page.event_study({title: fit.flat, "With drift": drifted})
     page.figure("drift", "Event study with and without drift", figure, "checks")
     for name, text in strata_facts(fit.design.layout):  # the first table to number them
         table = replace(table, note=f"{table.note} {name}: {text}.")
@@ -242,7 +277,7 @@ def _add_sensitivity(
 ) -> list[Table]:
     """Add the overall effect's bounds and, on a long panel, the first period's."""
     page.table(_with_loss(_unscaled(sensitivity_table(bounded), page), effects, page.scope))
-    figure = sensitivity_plot(effects, bounded, scope=page.in_units)
+    figure = partial(sensitivity_plot, effects, bounded, scope=page.in_units)
     section = "more" if bounded["breakdown"].any() else None
     page.figure("sensitivity", "The overall effect if trends are not parallel", figure, section)
     rows = bounded
