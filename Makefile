@@ -37,6 +37,8 @@ benchmark: environment
 	test -x .venv-benchmark/bin/pip || $(PYTHON) -m venv .venv-benchmark
 	.venv-benchmark/bin/pip install --quiet --editable '.[benchmark]'
 	.venv-benchmark/bin/python benchmarks/samplers.py
+	.venv-benchmark/bin/python benchmarks/event_studies.py
+	python benchmarks/command_line.py
 	python benchmarks/scaling.py
 	python benchmarks/long_panels.py
 	python benchmarks/cross_sections.py
