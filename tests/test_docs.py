@@ -51,6 +51,7 @@ def workspace(tmp_path, monkeypatch):
         "docs/ratios.md",
         "docs/noise.md",
         "docs/translating.md",
+        "docs/cross-sections.md",
     ],
 )
 def test_python_examples_run(workspace, page):

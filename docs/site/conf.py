@@ -23,11 +23,13 @@ nb_execution_timeout = 300
 nb_output_stderr = "remove"  # a result shows its own warnings
 suppress_warnings = ["mystnb.unknown_mime_type"]  # maketables offers Typst beside HTML
 highlight_language = "text"
+smartquotes = False  # readers copy what is in quotes
 
 default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-python_maximum_signature_line_length = 80
+napoleon_use_param = False  # which would repeat a line for each of the arguments that share it
+napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

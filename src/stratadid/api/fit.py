@@ -44,7 +44,7 @@ class ModelEstimates(PosteriorEstimates):
     def with_drift(self) -> PosteriorEstimates:
         """Return the effects net of the drift from their controls that the pre-periods predict.
 
-        docs/trends.md has the model of drift and its limits.
+        For the model of drift and its limits, see docs/trends.md.
 
         Raises:
             PanelError: For a fit with ``pre_pt=True``, in ratios, or with no pre-period.
@@ -79,8 +79,8 @@ class ModelEstimates(PosteriorEstimates):
                 changes. If it starts at -1 or later, all earlier changes count.
 
         Returns:
-            For each row of the aggregate and each bound: bound, lower, upper, and breakdown, the
-            smallest bound at which the interval reaches zero.
+            Each row of the aggregate at each bound, with the columns bound, lower, upper and
+            breakdown, which is the smallest bound at which the interval reaches zero.
 
         Examples:
             >>> pooled = fit.sensitivity(bounds=[0, 2]).query("stratum == 'all'")
