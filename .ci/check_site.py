@@ -13,11 +13,11 @@ from playwright.sync_api import Page, Request, sync_playwright
 
 WIDTHS = (1300, 360)
 FAULTS_OF_A_PAGE = r"""() => {
-  const root = document.documentElement;
+  const frames = [...document.querySelectorAll('html, .content')];  // the second on a phone
   const prose = document.querySelector('article').cloneNode(true);
   prose.querySelectorAll('code, pre, style').forEach(element => element.remove());
   return [
-    ...(root.scrollWidth > root.clientWidth ? ['it scrolls sideways'] : []),
+    ...(frames.some(x => x.scrollWidth > x.clientWidth) ? ['it scrolls sideways'] : []),
     ...[...document.images].filter(x => !x.naturalWidth).map(x => `broken image ${x.src}`),
     ...(prose.textContent.match(/\$.{0,30}|\\[a-zA-Z]+/g) ?? []).map(x => `raw LaTeX: ${x}`),
   ];
