@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 VENV ?= .venv
 PAGES ?= .
-SITE ?= site
+SITE ?= site/html
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 # Older makes look commands up in their own PATH unless a shell is named.
 SHELL := /usr/bin/env sh
@@ -29,7 +29,7 @@ lint: environment
 	ruff format --check .
 	mypy
 
-docs: environment $(VENV)/docs-installed ## The manual, as site/index.html. A broken link fails it.
+docs: environment $(VENV)/docs-installed ## The manual, as site/html/index.html. A broken link fails it.
 	sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site $(PAGES) $(SITE)
 
 # The peers pin other versions of NumPy and Numba, so they get an environment of their own.
