@@ -69,16 +69,21 @@ class Cells:
         return np.where(has_cell, cohort * periods + rows.period, NONE)
 
     def spread(self, of_cells: Ints, rows: Rows) -> Ints:
-        """(rows,) give each row the number of its cell, or `NONE`."""
-        return np.append(of_cells, NONE)[self.of(rows)]
+        """(rows,) give each row its cell's entry of ``of_cells``, or `NONE` if it has no cell."""
+        cell = self.of(rows)
+        return np.where(cell == NONE, NONE, of_cells[cell])
 
     def holds(self, cells: Bools, rows: Rows) -> Bools:
         """(rows,) whether each row is in one of some cells."""
-        return np.append(cells, False)[self.of(rows)]
+        cell = self.of(rows)
+        return (cell != NONE) & cells[cell]
 
     def total(self, rows: Rows, values: Floats | None = None) -> Floats:
         """(cells,) add up some values of the rows, or else count them."""
-        return np.bincount(self.of(rows) - NONE, values, self.count + 1)[1:].astype(np.float64)
+        cell = self.of(rows)
+        has_cell = cell != NONE
+        weights = None if values is None else values[has_cell]
+        return np.bincount(cell[has_cell], weights, self.count).astype(np.float64)
 
     def design(self, rows: Rows, given: Bools) -> Design:
         """Describe the array, of which a regression on these rows has ``given`` some cells."""

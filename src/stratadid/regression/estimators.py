@@ -139,7 +139,8 @@ class TwoWay(Estimator):
                 "zero, and its slope rests on that."
             )
             self.notes.append(Note("second_reference", text, warn=True))
-        return self._regress(rows, 2 * event_time + taken, is_reference)
+        key = 2 * event_time + taken  # two indicators for each event time
+        return self._regress(rows, key, is_reference)
 
 
 class SunAbraham(Estimator):

@@ -82,11 +82,12 @@ def _column(outcome: Outcome, fit: Fit) -> Column:
 
 def _sample(outcome: Outcome, fit: Fit) -> Column:
     row = fit.finding.pooled
-    treated = "Rows of treated cohorts" if fit.variant.options.get("cross_sections") else ""
+    in_cross_sections = fit.variant.options.get("cross_sections")
+    treated = "Rows of treated cohorts" if in_cross_sections else "Treated units"
     column = {
         "Observations": f"{row['observations']:,}",
         "Units": f"{row['all_units']:,}",
-        treated or "Treated units": f"{row['units']:,}",
+        treated: f"{row['units']:,}",
         "Clusters": f"{row['clusters']:,}",
         "Mean before treatment": level(row["outcome_mean"]),
     }

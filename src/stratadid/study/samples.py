@@ -25,7 +25,10 @@ def sample_of_fit(panel: Panel | CrossSections, strata: Sequence[int], treated: 
     inside = np.isin(panel.stratum, strata)
     units = np.arange(len(inside))
     weights = np.ones(len(inside)) if panel.weights is None else panel.weights
-    base = np.append(-1, panel.layout.bases)[panel.cohort * treated]
+    last_before = np.array(
+        [-1, *panel.layout.bases]
+    )  # by cohort. The controls have no such period.
+    base = np.where(treated, last_before[panel.cohort], -1)
     if isinstance(panel, CrossSections):
         units = units if panel.group is None else panel.group
         is_before = inside & (panel.period <= base)
