@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import stratadid as sd
 from stratadid.effects.normal import NormalEffects
 from stratadid.report.curve import curve_plot
-from synthetic import panel_of
+from synthetic import PLAIN, long_frame, panel_of
 
 ROLES = {"outcome": "lemp", "unit": "countyreal", "time": "year", "first_treated": "first.treat"}
 
@@ -47,3 +47,16 @@ def test_ordered_categories_are_named_in_their_order_and_others_are_refused(mpdt
         curve_plot({"a": estimate(mpdta.assign(size=size.astype(str)), strata="size")})
     with pytest.raises(sd.PanelError, match="same column"):
         curve_plot({"a": ordered, "b": estimate(mpdta, strata="lpop", n_strata=3)})
+
+
+def test_an_interval_with_no_upper_end_is_drawn_beyond_the_others():
+    frame = long_frame([[30, 30, 30], [5, 5, 5]], [2], 4)
+    is_treated = (frame["first"] > 0) & (frame["t"] >= frame["first"])
+    noise = frame["y"] - frame.groupby(["first", "g", "t"])["y"].transform("mean")
+    frame["y"] = np.where(frame["g"] == 1, 0.001, 50) + 20 * is_treated + noise
+    fit = sd.fit(frame, **PLAIN, strata="g", cuts=[1.5, 2.5], model="sandwich")
+    endless, *others = fit.aggregate(percent=True)["upper"][:3]
+    (axes,) = fit.plot("strata", percent=True).axes
+    tops = [segment[1, 1] for segment in axes.collections[-1].get_segments()]
+    assert endless == np.inf and max(others) < tops[0] < np.inf
+    assert_allclose(tops[1:], others)

@@ -57,7 +57,7 @@ def test_with_no_such_font_there_is_one_warning(tmp_path, monkeypatch, caplog):
     [
         ("Δlog wage, β = 1", r"\ensuremath{\Delta}log wage, \ensuremath{\beta} = 1"),
         ("Ωμέγα", "Ωμέγα"),
-        ("""x in ['a b', 'c'] or "d\"""", "x in {[}`a b', `c'{]} or ``d''"),
+        ("""x in ['a b','c'] or "d\"""", "x in {[}`a b',`c'{]} or ``d''"),
         ("Sant'Anna's, and the controls' mean", "Sant'Anna's, and the controls' mean"),
         ("give `n_strata`", r"give \texttt{n\_strata}"),
     ],

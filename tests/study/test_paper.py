@@ -19,6 +19,7 @@ from stratadid.study.descriptions import phrases
 from stratadid.study.outcome import Fit, Outcome
 from stratadid.study.plan import Plan
 from stratadid.study.report import write_report
+from stratadid.study.tables import specifications_table
 from stratadid.study.typesetting import typeset
 from stratadid.study.variants import slug
 from studies import build, config_of, findings
@@ -185,7 +186,7 @@ def test_a_posteriors_band_holds_all_event_times_in_95_percent_of_draws(counties
 def test_the_report_says_what_does_not_apply_and_what_the_weights_leave_over(results):
     summary = text(results, "summary.txt")
     assert "`covariates` (give `controls`) does not apply" in summary
-    assert "\ntwfe: By pyfixest" in summary and "warnings in report.html, of: " in summary
+    assert "\ntwfe: By pyfixest" in summary and "Read the warnings in report.html" in summary
     assert "over, as our effects are adjusted for covariates." in summary
     values = dict(re.findall(r"sd@set\{jobs/twfe\}\{(\w+)\}\{(.*)\}", text(results, "macros.tex")))
     names = ("coefficient", "ours", "reweighting", "before", "left_over")
@@ -358,3 +359,17 @@ def test_a_tables_notes_describe_changes_and_samples_in_words():
     said = phrases(variant, Labels({"lpop": "size", "late": "the later years"}))
     assert said[0] == "adjusted for the change in size"
     assert said[-1] == "restricted to the later years"
+
+
+def test_the_weights_of_a_lone_cohort_fill_their_row(counties):
+    study = COUNTY | {"where": "`first.treat` in [0, 2006]", "regression": {}}
+    outcome = Outcome("lemp", [Fit(*pair) for pair in findings(counties, study)])
+    drawn = next(x for x in exhibits.exhibits_of(outcome) if x.name == "twfe_weights" and x.draw)
+    corners = drawn.draw().axes[0].collections[0].get_coordinates()
+    assert list(corners[:, 0, 1]) == [-0.5, 0.5]
+
+
+def test_outcomes_stand_abreast_only_if_they_share_a_variant(fits):
+    outcomes = [Outcome("a", fits[:2]), Outcome("b", fits[1:3]), Outcome("c", fits[3:])]
+    blocks = specifications_table(outcomes, ()).blocks
+    assert [sorted(set(block.groups) - {""}) for block in blocks] == [["a", "b"], ["c"]]

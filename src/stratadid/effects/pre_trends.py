@@ -38,10 +38,12 @@ def pre_trend_check(
     """
     free = pre_periods(effects.design) & effects.draws[:2].any(axis=0)
     free &= in_window(effects.design.layout, window)
-    if effects.traits.zero_pre_trends or not free.any():
+    if effects.traits.zero_pre_trends:
+        raise PanelError("There is no pre-trend to check. It needs pre_pt=False.")
+    if not free.any():
         raise PanelError(
-            "There is no pre-trend to check. It needs pre_pt=False and a cohort with two periods "
-            f"before adoption{'' if window is None else ', the earlier one inside window='}."
+            "There is no pre-trend to check. It needs a cohort with two periods before adoption"
+            f"{'' if window is None else ', the earlier one inside window='}."
         )
     if effects.traits.around_estimate:
         return _by_noise_model(effects, free)

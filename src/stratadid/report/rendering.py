@@ -63,7 +63,7 @@ def escape_latex(value: object) -> str:
     text = "".join(LATEX_SPECIALS.get(character, character) for character in str(value))
     text = re.sub(r"(?<![\w-])-(?=\d)", r"\\ensuremath{-}", text)
     for mark, quoted in QUOTATIONS.items():
-        text = re.sub(rf"(?<![^\s(\[}}]){mark}([^{mark}]+){mark}(?!\w)", quoted, text)
+        text = re.sub(rf"(?<![^\s(\[}},=]){mark}([^{mark}]+){mark}(?!\w)", quoted, text)
     return GREEK_WORD.sub(_as_symbol, text)
 
 

@@ -1,6 +1,7 @@
 """A study's one report: every outcome by every variant, as files, a page and a paper's macros."""
 
 import shutil
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from stratadid.study.twfe_weights import decompositions
 from stratadid.study.variants import Variant
 
 TEMPLATE = Path(__file__).with_name("study.html.j2")
+WARNED = "Read the warnings in report.html."
 DRAFT = Path(__file__).with_name("project") / "paper" / "main.tex"
 
 
@@ -78,28 +80,36 @@ def _summary(
     lines = [f"{outcome.label}: {sentences.finding(outcome)}" for outcome in outcomes]
     for outcome in outcomes:
         for each in decompositions(outcome):
-            lines.append(f"{_named(each.fit, fits, labels)}: {each.sentences()}")
+            lines.append(f"{_names([each.fit], fits, labels)}: {each.sentences()}")
     lines += _of_each(fits, labels, lambda fit: [set_aside(fit.variant)])
     lines += _of_each(fits, labels, lambda fit: fit.finding.kept)
     lines += [f"Not fitted: {text}" for text in refused]
-    if warned := [_named(fit, fits, labels) for fit in fits if fit.finding.warnings]:
-        lines.append(f"Read the warnings in report.html, of: {'; '.join(warned)}.")
+    lines += _of_each(fits, labels, lambda fit: [WARNED] if fit.finding.warnings else [])
     return "\n".join(lines)
 
 
 def _of_each(
     fits: Sequence[Fit], labels: Labels, texts: Callable[[Fit], Iterable[str]]
 ) -> list[str]:
-    """Gather what there is to say of fits of any outcome."""
-    pairs = [(_named(fit, fits, labels), text) for fit in fits for text in texts(fit)]
-    return gathered(pairs, len(fits))
+    """Say each text once, after the names of the fits, of any outcome, that it is about."""
+    about: dict[str, list[Fit]] = {}
+    for fit in fits:
+        for text in filter(None, texts(fit)):
+            about.setdefault(text, []).append(fit)
+    return [f"{_names(some, fits, labels)}: {text}" for text, some in about.items()]
 
 
-def _named(fit: Fit, fits: Sequence[Fit], labels: Labels) -> str:
-    """Name a variant, with its outcome if it was fitted to several."""
-    if sum(other.name == fit.name for other in fits) == 1:
-        return fit.name
-    return f"{fit.name} ({labels.of(fit.variant.outcome)})"
+def _names(some: Sequence[Fit], fits: Sequence[Fit], labels: Labels) -> str:
+    """Name some of the fits. A variant's name alone stands for all of its outcomes."""
+    if len(some) == len(fits) > 2:
+        return "Every variant"
+    outcomes = Counter(fit.name for fit in fits)
+    included = Counter(fit.name for fit in some)
+    names = []
+    for fit in some:
+        is_whole = included[fit.name] == outcomes[fit.name]
+        names.append(fit.name if is_whole else f"{fit.name} ({labels.of(fit.variant.outcome)})")
+    return "; ".join(dict.fromkeys(names))
 
 
 def _section(folder: Path, outcome: Outcome, exhibits: Sequence[Exhibit]) -> dict[str, Any]:

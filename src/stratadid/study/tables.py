@@ -77,11 +77,23 @@ def rows_by_stratum(outcome: Outcome, found: Finding) -> dict[str, Row]:
 
 def specifications_table(outcomes: Sequence[Outcome], refused: Sequence[str]) -> Table:
     """Lay out a row for each variant and stratum."""
-    starts = range(0, len(outcomes), OUTCOMES_ABREAST)
-    blocks = tuple(_block(outcomes[at : at + OUTCOMES_ABREAST]) for at in starts)
+    blocks = tuple(map(_block, _abreast(outcomes)))
     fitted = [fit for outcome in outcomes for fit in outcome.fitted]
     notes = [*_notes(fitted), *(f"Not fitted: {text}" for text in refused)]
     return Table("specifications", "The overall effect in each variant", blocks, " ".join(notes))
+
+
+def _abreast(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    """Set outcomes side by side, a few at a time, if they have some variant in common."""
+    groups: list[list[Outcome]] = []
+    for outcome in outcomes:
+        last = groups[-1] if groups else []
+        variants = {fit.name for other in last for fit in other.fits}
+        if len(last) < OUTCOMES_ABREAST and any(fit.name in variants for fit in outcome.fits):
+            last.append(outcome)
+        else:
+            groups.append([outcome])
+    return groups
 
 
 def _notes(fits: Sequence[Fit]) -> Iterator[str]:

@@ -139,8 +139,8 @@ class Decomposition:
 
         for axes, column in zip(panels.axes, ("twfe_weight", "our_weight"), strict=True):
             weights = grid(column)
-            places = np.arange(len(periods)), np.arange(len(cohorts))
-            mesh = axes.pcolormesh(*places, weights, cmap="RdBu", vmin=-reach, vmax=reach)
+            edges = np.arange(len(periods) + 1) - 0.5, np.arange(len(cohorts) + 1) - 0.5
+            mesh = axes.pcolormesh(*edges, weights, cmap="RdBu", vmin=-reach, vmax=reach)
             _outline_treated(axes, grid("treated") == 1)
             if len(periods) <= MOST_WRITTEN and len(cohorts) <= MOST_WRITTEN:
                 _write_weights(axes, weights, reach)
