@@ -25,9 +25,7 @@ def sample_of_fit(panel: Panel | CrossSections, strata: Sequence[int], treated: 
     inside = np.isin(panel.stratum, strata)
     units = np.arange(len(inside))
     weights = np.ones(len(inside)) if panel.weights is None else panel.weights
-    last_before = np.array(
-        [-1, *panel.layout.bases]
-    )  # by cohort. The controls have no such period.
+    last_before = np.array([-1, *panel.layout.bases])  # by cohort; the controls have none
     base = np.where(treated, last_before[panel.cohort], -1)
     if isinstance(panel, CrossSections):
         units = units if panel.group is None else panel.group
