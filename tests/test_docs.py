@@ -47,6 +47,7 @@ def workspace(tmp_path, monkeypatch):
         "docs/trends.md",
         "docs/sandwich.md",
         "docs/hierarchical.md",
+        "docs/heterogeneity.md",
         "docs/history.md",
         "docs/ratios.md",
         "docs/noise.md",

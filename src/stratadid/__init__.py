@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from stratadid.api.fit import Fit as Fit
     from stratadid.api.fit import TripleDifference as TripleDifference
     from stratadid.api.fit import load_fit as load_fit
+    from stratadid.api.search import Heterogeneity as Heterogeneity
+    from stratadid.api.search import heterogeneity as heterogeneity
     from stratadid.data import load_mpdta as load_mpdta
     from stratadid.effects.pre_trends import PreTrendCheck as PreTrendCheck
     from stratadid.errors import PanelError as PanelError
@@ -34,6 +36,7 @@ _HOMES = {
     "Estimates": "api.estimates",
     "Fit": "api.fit",
     "FixedPrior": "model.priors",
+    "Heterogeneity": "api.search",
     "HierarchicalPrior": "model.priors",
     "ModelAverage": "api.comparison",
     "PanelError": "errors",
@@ -45,6 +48,7 @@ _HOMES = {
     "callaway_santanna": "api.estimators",
     "compare": "api.estimators",
     "fit": "api.estimators",
+    "heterogeneity": "api.search",
     "load_fit": "api.fit",
     "load_mpdta": "data",
     "read_panel": "readers.read",

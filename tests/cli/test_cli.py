@@ -241,3 +241,15 @@ def test_help_has_an_example_and_imports_nothing_slow(command):
         [sys.executable, "-c", program, *command.split(), "--help"], capture_output=True, text=True
     )
     assert done.returncode == 0 and "Example:" in done.stdout
+
+
+def test_heterogeneity_writes_the_table_that_python_gives(run, tmp_path, mpdta):
+    status, printed = run(f"heterogeneity panel.csv {COLUMNS} --by lpop,lemp --n-cuts 3 --out a")
+    found = sd.heterogeneity(mpdta, **COUNTY, by=["lpop", "lemp"], n_cuts=3)
+    assert status == 0 and printed.startswith(found.summary())
+    pd.testing.assert_frame_equal(pd.read_csv("a/heterogeneity.csv"), found.table())
+    assert {path.name for path in (tmp_path / "a").glob("[!.]*")} == {
+        *ACTIONS["heterogeneity"].files
+    }
+    status, printed = run(f"heterogeneity panel.csv {COLUMNS} --out a")
+    assert status == 1 and "--by size,region" in printed

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from stratadid.analysis.definition import OPTIONS
+from stratadid.analysis.heterogeneity.options import REFUSED, refusal_of
 from stratadid.api.warning import warn_of
 from stratadid.errors import PanelError, suggestion
 
@@ -39,6 +40,8 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _hint(name: str, value: object, known: Mapping[str, Any]) -> str:
+    if "by" in known and name in REFUSED:
+        return f" {refusal_of(name)}"
     if name in ("share", "splits"):
         return f" Use prior=TrainingPrior({name}={value!r})."
     if name == "hierarchical":

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stratadid import records
 from stratadid.analysis.definition import Analysis
+from stratadid.analysis.heterogeneity.options import MODEL, Variables
 from stratadid.analysis.run import panel_for, run, run_grid
 from stratadid.cli.options import ASSIGNMENTS
 from stratadid.errors import PanelError
@@ -90,9 +91,19 @@ def _placebo(data: pd.DataFrame, out: Path, flags: Flags) -> None:
         print(write_backdating(out, backdate(analysis, panel_for(analysis, data))))
 
 
+def _heterogeneity(data: pd.DataFrame, out: Path, flags: Flags) -> None:
+    from stratadid.analysis.heterogeneity.search import search  # as in `_placebo`
+    from stratadid.report.heterogeneity import write_search
+
+    variables = Variables(**_take(flags, "by", "n_cuts"))
+    analysis = Analysis.of(**{"model": MODEL} | flags)
+    print(write_search(out, search(analysis, variables, data), as_flag))
+
+
 ACTIONS = {
     "fit": Action(_fit, (*names.FIT, "fit.parquet")),
     "compare": Action(_compare, (*names.RANKING, "fits/G*_prePT[01].parquet")),
+    "heterogeneity": Action(_heterogeneity, names.SEARCH),
     "placebo": Action(_placebo, names.PLACEBO),
 }
 

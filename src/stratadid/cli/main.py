@@ -24,12 +24,12 @@ OBJECTS_BETWEEN_SEARCHES = 100_000
 EXAMPLE = """\b
 Example:
   stratadid {} counties.csv --outcome lemp --unit countyreal --time year \\
-      --first-treated first.treat --strata lpop {}
+      --first-treated first.treat {}
 """
 
 
 @click.group(
-    epilog=EXAMPLE.format("fit", "--n-strata 2 --out my-results"),
+    epilog=EXAMPLE.format("fit", "--strata lpop --n-strata 2 --out my-results"),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="stratadid")
@@ -41,7 +41,7 @@ def cli() -> None:
     """
 
 
-@cli.command(epilog=EXAMPLE.format("fit", "--n-strata 2 --out my-results"))
+@cli.command(epilog=EXAMPLE.format("fit", "--strata lpop --n-strata 2 --out my-results"))
 @options.file
 @options.flags_of(Columns, Division, Specification, but=["prior"])
 @options.hierarchical
@@ -54,7 +54,7 @@ def fit(**given: Any) -> None:
     _run("fit", given)
 
 
-@cli.command(epilog=EXAMPLE.format("compare", "--n-strata 1,2,3 --out my-results"))
+@cli.command(epilog=EXAMPLE.format("compare", "--strata lpop --n-strata 1,2,3 --out my-results"))
 @options.file
 @options.flags_of(Columns)
 @options.flags("cuts")
@@ -78,7 +78,7 @@ def compare(**given: Any) -> None:
     _run("compare", given)
 
 
-@cli.command(epilog=EXAMPLE.format("placebo", "--n-strata 2 --per-cell 10"))
+@cli.command(epilog=EXAMPLE.format("placebo", "--strata lpop --n-strata 2 --per-cell 10"))
 @options.file
 @options.flags_of(Columns, Division, Specification, but=["model", "pre_pt", "prior", "df"])
 @options.listed(
@@ -101,6 +101,18 @@ def placebo(**given: Any) -> None:
     that takes the options given, then estimate those.
     """
     _run("placebo", given)
+
+
+@cli.command(epilog=EXAMPLE.format("heterogeneity", "--by lpop,lemp --out my-results"))
+@options.file
+@options.flags_of(Columns, but=["strata"])
+@options.search
+@options.flags("method", "trends", "event_window", "balanced", "over", "seed")
+@options.out
+@options.reading
+def heterogeneity(**given: Any) -> None:
+    """Search some variables for who responds, with intervals that allow for the search."""
+    _run("heterogeneity", given)
 
 
 cli.add_command(init)

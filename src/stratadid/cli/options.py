@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from stratadid.analysis.definition import OPTIONS
+from stratadid.analysis.heterogeneity.options import MODEL, Variables
 from stratadid.options import COLUMN, CONDITIONS, DEFINITIONS, READ_OPTIONS, Declared, declarations
 
 ASSIGNMENTS = 400
@@ -135,6 +136,10 @@ def _flag(name: str, declared: Declared, default: Any) -> Decorator:
 
 file = click.argument("file", type=click.Path(path_type=Path))
 reading = _flags(READ_OPTIONS, {})
+search = together(
+    _flags(declarations(Variables), {}),
+    click.option("--model", type=click.Choice([MODEL]), help="The only one that a search takes."),
+)
 hierarchical = click.option(
     "--hierarchical", is_flag=True, help="Borrow strength across cohorts and strata."
 )

@@ -65,11 +65,11 @@ class Summary:
 
     def to_text(self) -> str:
         """Return it all for a terminal."""
-        parts = [_wrap("", self.finding), self.event_study.to_text()]
-        parts += ["\n".join(map(_doubt_text, self.doubts)), _wrap("", self.pre_trends)]
-        parts += [f"{table.to_text()}\n{_wrap('  ', table.note)}" for table in self.checks]
+        parts = [wrapped("", self.finding), self.event_study.to_text()]
+        parts += ["\n".join(map(_doubt_text, self.doubts)), wrapped("", self.pre_trends)]
+        parts += [f"{table.to_text()}\n{wrapped('  ', table.note)}" for table in self.checks]
         parts += [table.to_text() for table in self.tables]
-        parts += [_facts_text(self.facts), "\n".join(_wrap("Note: ", x) for x in self.remarks)]
+        parts += [_facts_text(self.facts), "\n".join(wrapped("Note: ", x) for x in self.remarks)]
         return "\n\n".join(filter(None, parts))
 
     def to_html(self) -> str:
@@ -170,7 +170,7 @@ def doubts(notes: Iterable[Note], spell: Spelling = as_argument) -> list[Doubt]:
 
 def summary_text(facts: Facts, shown: Iterable[Table], notes: Sequence[Note]) -> str:
     """Join facts, tables and notes for a terminal, for a study that has no one estimate."""
-    told = "\n".join(_wrap("Warning: " if note.warn else "Note: ", note.text) for note in notes)
+    told = "\n".join(wrapped("Warning: " if note.warn else "Note: ", note.text) for note in notes)
     return "\n\n".join(filter(None, [_facts_text(facts), *(t.to_text() for t in shown), told]))
 
 
@@ -284,15 +284,16 @@ def _pre_trends(effects: Effects, scope: Scope) -> tuple[str, bool]:
 
 def _doubt_text(doubt: Doubt) -> str:
     first, *others = doubt.findings
-    lines = [_wrap("Warning: ", first), *(_wrap("   Also: ", text) for text in others)]
-    return "\n".join(filter(None, [*lines, _wrap(" " * 9, doubt.remedy)]))
+    lines = [wrapped("Warning: ", first), *(wrapped("   Also: ", text) for text in others)]
+    return "\n".join(filter(None, [*lines, wrapped(" " * 9, doubt.remedy)]))
 
 
 def _facts_text(facts: Facts) -> str:
-    return "\n".join(_wrap(f"{name:<12}", text) for name, text in facts)
+    return "\n".join(wrapped(f"{name:<12}", text) for name, text in facts)
 
 
-def _wrap(lead: str, text: str) -> str:
+def wrapped(lead: str, text: str) -> str:
+    """Break a paragraph into lines for a terminal, which hang from its ``lead``."""
     return textwrap.fill(
         text, 96, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
     )

@@ -42,7 +42,7 @@ def fit_ratios(data: Panel | CrossSections, spec: Specification, fit_differences
     """Put the errors of the relative outcomes' posterior around the estimates of the ratios."""
     found = Estimates(data, spec.method, trends=spec.trends)
     notes = found.findings.notes(found.estimable)
-    relative = _relative(data)
+    relative = in_proportion(data)
     posterior = fit_differences(relative.data, replace(spec, trends="difference"))
     estimable = found.estimable & posterior.design.estimable
     centre = found.atts * estimable
@@ -59,7 +59,8 @@ def fit_ratios(data: Panel | CrossSections, spec: Specification, fit_differences
     )
 
 
-def _relative(data: Panel | CrossSections) -> Relative:
+def in_proportion(data: Panel | CrossSections) -> Relative:
+    """Divide each outcome by its fitted mean, and multiply each weight by the unit's level."""
     level, growth = _levels_and_growth(data)
     if isinstance(data, Panel):
         fitted = level[:, None] * growth[data.stratum]

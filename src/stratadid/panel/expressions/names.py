@@ -26,6 +26,7 @@ from stratadid.wording import listing, show
 OUTERMOST = {
     "covariates": (*AS_CATEGORIES, AS_CHANGE),
     "strata": AS_CATEGORIES,
+    "by": AS_CATEGORIES,
     "cluster": AS_CATEGORIES,
     "absorb": AS_CATEGORIES,
     "controls": AS_CATEGORIES,

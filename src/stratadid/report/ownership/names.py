@@ -25,4 +25,9 @@ FIT = (
     *each("drift_att counterfactual", "csv"),
 )
 RANKING = (*_EFFECTS, *each("models", "csv tex"), "att_by_model.csv")
+SEARCH = (
+    *_ANY,
+    *each("heterogeneity", "csv tex pdf png"),
+    *each("heterogeneity_cuts", "csv pdf png"),
+)
 PLACEBO = (*_ANY, *each("placebo backdate", "csv tex"), "backdate_att.csv")

@@ -1,0 +1,133 @@
+"""The variables of ``by``, which may modify the effect. Each has one value for each unit.
+
+That value must be one that treatment cannot have moved, so it is that of the unit's first period.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stratadid.arrays import Bools, Floats, Ints
+from stratadid.errors import PanelError
+from stratadid.notes import Note, each_once
+from stratadid.panel.columns.baseline import Baseline, baseline_notes, read_covariate
+from stratadid.panel.columns.spellings import restore_padding
+from stratadid.panel.container import CrossSections, Layout, Observations
+from stratadid.panel.expressions.evaluation import Evaluator
+from stratadid.panel.expressions.names import Term
+from stratadid.panel.expressions.tree import Constant, Operation, walk
+from stratadid.panel.options import Columns
+from stratadid.panel.reading import read_columns
+from stratadid.panel.table import Table
+from stratadid.wording import Label, count, show
+
+
+class Modifier(NamedTuple):
+    """One variable, in the order of a panel's units."""
+
+    text: str  # as the user gave it
+    name: str  # without any C() around it
+    values: Floats  # (n,) the numbers, or positions in `categories`; NaN where missing
+    categories: tuple[Label, ...] | None  # None for a numeric column
+    ordered: bool  # whether its values have an order, so that it can be cut
+    is_condition: bool
+    by_row: bool  # whether rows of cross-sections have their own values, also after adoption
+
+
+def read_modifiers(
+    data: Any, columns: Columns, by: Sequence[str], panel: Observations
+) -> tuple[list[Modifier], tuple[Note, ...]]:
+    """Read some variables for the units of a ``panel`` that was prepared from the same table."""
+    table = Table(data, columns)
+    terms = [table.roles.names.term(text, "by") for text in by]
+    for term in terms:
+        table.roles.check(term)
+        _check_before_adoption(table, term, panel.layout)
+    reading = read_columns(table, keep_missing=True)
+    grid = reading.candidates.grid
+    units = pd.Index(grid.units).get_indexer(pd.Index(panel.units))
+    kept = np.isin(np.arange(len(grid.units)), units)
+
+    modifiers = []
+    notes = table.notes(terms)
+    for text, term in zip(by, terms, strict=True):
+        column = restore_padding(table.column(term), reading.period)
+        baseline = read_covariate(column, grid, reading.candidates.outcomes)
+        modifier = _modifier(str(text), baseline, units)
+        if isinstance(panel, CrossSections):
+            modifier, found = _of_rows(modifier, panel)
+            notes += found
+        notes += _baseline_notes(baseline, kept)
+        modifiers.append(modifier)
+    return modifiers, each_once(notes)
+
+
+def _modifier(text: str, baseline: Baseline, units: Ints) -> Modifier:
+    column = baseline.column
+    values = baseline.values[units]
+    if np.isinf(values).any():
+        raise PanelError(f"{column.name!r}, in by=, has infinite values. Correct or blank them.")
+    ordered = baseline.categories is None or (column.ordered and not column.as_categories)
+    return Modifier(
+        text, column.name, values, baseline.categories, ordered, column.is_condition, by_row=False
+    )
+
+
+def _baseline_notes(baseline: Baseline, kept: Bools) -> list[Note]:
+    """A search means to take first values, and cuts whole numbers as it does any others."""
+    return [
+        replace(note, warn=False) if note.kind == "first_period_value" else note
+        for note in baseline_notes(baseline, kept, is_covariate=False)
+        if note.kind != "linear_codes"
+    ]
+
+
+def _of_rows(modifier: Modifier, data: CrossSections) -> tuple[Modifier, list[Note]]:
+    """Give a variable of whole groups its first value. Any other is each row's own."""
+    values = pd.Series(modifier.values)
+    groups = data.group if data.group is not None else data.cluster
+    if groups is not None:
+        in_period = values.groupby([groups, data.period])
+        if in_period.nunique().max() <= 1 and np.bincount(groups).max() > 1:
+            untreated = data.period <= np.append(np.inf, data.layout.bases)[data.cohort]
+            # Rows are in order of period.
+            first = values.where(untreated).groupby(groups).transform("first")
+            text = f"{modifier.name!r} varies over time; each group's first value is used."
+            notes = [] if first.equals(values) else [Note("first_period_value", text)]
+            return modifier._replace(values=first.to_numpy(dtype=np.float64)), notes
+    text = (
+        f"Each row of cross-sections has its own {modifier.name!r}, which cannot be taken from "
+        "before adoption."
+    )
+    remedy = "Its results hold only if treatment cannot change it, as with age or sex."
+    return modifier._replace(by_row=True), [Note("modifier_by_row", text, True, remedy=remedy)]
+
+
+def _check_before_adoption(table: Table, term: Term, layout: Layout) -> None:
+    """Refuse an expression that looks at a period in which some cohort may have responded."""
+    names = table.roles.names
+    used = names.used_by([term.node])
+    trees = [term.node, *(tree for key, tree in names.definitions.items() if key in used)]
+    last_untreated = layout.periods[layout.bases[0]]
+    for node in (node for tree in trees for node in walk(tree)):
+        match node:
+            case Operation(name="count"):
+                looks_at = "all periods"
+            case Operation(name="lag", operands=(_, Constant(value=lag))) if lag < 0:
+                looks_at = f"{count(-int(lag), 'period')} ahead"
+            case Operation(name="at", operands=(_, Constant() as period)):
+                evaluator = Evaluator(table.frame, table.roles)
+                labels = evaluator.periods.timeline.labels
+                position = evaluator.period_named(period)
+                if position <= labels.index(last_untreated):
+                    continue
+                looks_at = show(labels[position])
+            case _:
+                continue
+        raise node.place.error(
+            f"This looks at {looks_at}, so treatment could have moved {term.name!r}, in by=. Take "
+            f"it from {show(last_untreated)} or earlier, before any cohort responds."
+        )
