@@ -225,13 +225,19 @@ def estimand(result: Any, trial: Trial) -> pd.Series:
     return result.aggregate(population=trial.population).iloc[0]
 
 
-def holds_percentage(frame: pd.DataFrame, options: dict[str, Any], seed: int) -> bool:
-    """Multiply the treated's counts, and say whether the overall percentage's interval holds."""
+def holds_percentage(frame: pd.DataFrame, options: dict[str, Any], seed: int) -> float:
+    """Multiply the treated's counts, and say whether the overall percentage's interval holds.
+
+    It is NaN if the percentage is refused, as when the treated had no event in their base periods.
+    """
     treated = (frame["first"] > 0) & (frame["t"] >= frame["first"])
     frame = frame.assign(y=frame["y"] * (1 + PERCENT / 100 * treated))
     fit = sd.fit(frame, **options, model="sandwich", draws=DRAWS, seed=seed)
-    row = fit.aggregate(percent=True).iloc[0]
-    return bool(row["lower"] <= PERCENT <= row["upper"])
+    try:
+        row = fit.aggregate(percent=True).iloc[0]
+    except sd.PanelError:
+        return np.nan
+    return float(row["lower"] <= PERCENT <= row["upper"])
 
 
 def measure(trial: Trial, seed: int) -> dict[str, float]:
