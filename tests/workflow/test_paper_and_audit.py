@@ -82,7 +82,7 @@ def test_the_paper_builds_beside_a_users_own_rule_of_that_name_and_upsets_nothin
 
 def test_what_is_missing_is_named_before_any_job(again, tmp_path):
     shutil.rmtree(again.results)
-    for tool in ("bash", "sh"):
+    for tool in ("bash", "sh", "which"):  # all that Snakemake itself calls
         (tmp_path / tool).symlink_to(shutil.which(tool))
     again.environment["PATH"] = str(tmp_path)
     assert "TeX is missing" in again.run("paper", fails=True)

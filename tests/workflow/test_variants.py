@@ -89,7 +89,8 @@ def test_the_page_leads_to_every_fit_and_names_stay_text(studied):
     assert {"report.html", "adoption.pdf", "outcomes.pdf", "balance.tex", "fit.parquet"} <= {
         path.name for path in (folder / "main").iterdir()
     }
-    assert {path.suffix for path in (folder / "gap").iterdir()} == {".csv"}
+    light = {"att.csv", "event.csv", "overall.csv", "event_study.pdf", "event_study.png"}
+    assert {path.name for path in (folder / "gap").iterdir()} == light
 
 
 def test_a_finished_study_verifies_and_can_be_a_module(studied, tmp_path):
