@@ -10,6 +10,7 @@ from replication.calibration.hard_designs.study import design_batch, judge_desig
 from stratadid.effects.normal import NormalEffects
 from stratadid.model.design import treated_periods
 from stratadid.model.noise.covariance import Sandwich
+from stratadid.model.noise.noisiness import PRIOR_SD
 from stratadid.model.specification import Specification
 from stratadid.seeds import Seed
 from synthetic import make_panel
@@ -103,7 +104,10 @@ def test_weighted_cells_get_the_noise_of_their_weights(power):
         return {"outcomes": rng.normal(size=(len(w), PERIODS)) * sd[:, None], "weights": w}
 
     found = study([150, 1, 1, 3], noise, count=150)
-    assert within(found["coverage"], 0.92, 0.965)
+    # Kappa is 1, but a lone unit's short past cannot show that, so its interval is the prior's t.
+    prior_df = 4 + 2 / np.expm1(PRIOR_SD**2)
+    most = 2 * stats.norm.cdf(stats.t.ppf(0.975, prior_df)) - 1
+    assert within(found["coverage"], 0.92, most)
     assert within(found["score"] - 0.45 * found["theirs"], most=0)
 
 
