@@ -17,10 +17,11 @@ USES = {
     "covariates": "a covariate",
     "weights": "the weights",
     "strata": "the strata",
+    "by": "the search",
     "treated": "the treatment",
     "where": "a condition that keeps those rows",
 }
-BY_CATEGORY = ("covariates", "strata", "where")  # which read labelled codes as categories
+BY_CATEGORY = ("covariates", "strata", "by", "where")  # which read labelled codes as categories
 
 
 def check_flaws(faults: Faults, locate: Locate) -> None:

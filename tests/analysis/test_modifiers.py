@@ -1,0 +1,42 @@
+"""How a search reads its variables, and what it says of those that can mislead."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stratadid as sd
+from synthetic import PLAIN
+
+UNITS = 240
+
+
+@pytest.fixture(scope="module")
+def frame():
+    """Six of twelve states adopt. The effect is 1, and 3 in the even states."""
+    rng = np.random.default_rng(0)
+    state = np.arange(UNITS) % 12
+    units = pd.DataFrame({"id": range(UNITS), "state": state, "first": 3 * (state < 6)})
+    units["x"] = rng.normal(size=UNITS)
+    rows = units.merge(pd.DataFrame({"t": range(1, 5)}), how="cross")
+    treated = rows["first"].between(1, rows["t"])
+    effect = treated * (3 - 2 * (rows["state"] % 2))
+    return rows.assign(y=10 + effect + rng.normal(size=len(rows)), size=100 + rows["x"] + rows["t"])
+
+
+def search(frame, by, **options):
+    return sd.heterogeneity(frame, **PLAIN | options, by=by)
+
+
+def said(found, kind):
+    return [note.text for note in found.notes if note.kind == kind]
+
+
+def test_a_surveys_code_is_named_unless_it_is_a_category(frame):
+    refused = frame["id"] % 10 == 0
+    coded = frame.assign(
+        age=(40 + 5 * frame["x"]).round().mask(refused, 999),
+        kind=(frame["id"] % 3).mask(refused, 99),
+    )
+    (text,) = said(search(coded, ["age", "C(kind)"]), "far_nines")
+    assert "'age' is 999 in 96 rows" in text
+    assert not said(search(coded, "when(age == 999, None, age)"), "far_nines")
