@@ -40,3 +40,10 @@ def test_a_surveys_code_is_named_unless_it_is_a_category(frame):
     (text,) = said(search(coded, ["age", "C(kind)"]), "far_nines")
     assert "'age' is 999 in 96 rows" in text
     assert not said(search(coded, "when(age == 999, None, age)"), "far_nines")
+
+
+def test_values_that_differ_by_rounding_are_tied(frame):
+    noise = frame["x"] + 0.1 - frame["x"] - 0.1
+    assert noise.nunique() > 2
+    cuts = search(frame.assign(share=noise + (frame["x"] > 0)), "share").cuts()
+    assert cuts["cut"].tolist() == pytest.approx([1])

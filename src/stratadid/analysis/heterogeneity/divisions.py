@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratadid.arrays import Bools, Floats
+from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
 from stratadid.labels import plain
 from stratadid.notes import Note
@@ -17,6 +17,7 @@ from stratadid.panel.strata import stratify
 from stratadid.wording import Label, show
 
 MOST_CATEGORIES = 60
+ROUNDING = 1e-14  # of a variable's largest value: two that are as near as this are tied
 BELOW, ABOVE = 1, 2  # the labels of the two strata
 
 
@@ -62,18 +63,20 @@ def cuts_of(modifier: Modifier, n_cuts: int) -> list[Cut]:
                 f"most {MOST_CATEGORIES}. Merge some, or give a measurement as numbers."
             )
         thresholds = (levels if len(levels) > 2 else levels[1:]).tolist()
-    elif len(levels) <= n_cuts + 1:
-        thresholds = levels[1:].tolist()
     else:
-        thresholds = _near_quantiles(levels, sizes.cumsum()[:-1] / sizes.sum(), n_cuts)
+        thresholds = _near_quantiles(levels, sizes, n_cuts)
     return [Cut(modifier, threshold) for threshold in thresholds]
 
 
-def _near_quantiles(levels: Floats, share_below: Floats, n_cuts: int) -> list[float]:
+def _near_quantiles(levels: Floats, sizes: Ints, n_cuts: int) -> list[float]:
     """Cut in the gap between two values that is nearest to each quantile, so ties stay together."""
+    gaps = np.flatnonzero(np.diff(levels) > ROUNDING * np.abs(levels).max(initial=0))
+    if len(gaps) <= n_cuts:
+        return [float(level) for level in levels[gaps + 1]]
+    share_below = sizes.cumsum()[gaps] / sizes.sum()
     quantiles = np.arange(1, n_cuts + 1) / (n_cuts + 1)
-    gaps = np.searchsorted((share_below[:-1] + share_below[1:]) / 2, quantiles - 1e-12)
-    return [_roundest(*levels[gap : gap + 2].tolist()) for gap in np.unique(gaps)]
+    nearest = np.searchsorted((share_below[:-1] + share_below[1:]) / 2, quantiles - 1e-12)
+    return [_roundest(*levels[gap : gap + 2].tolist()) for gap in gaps[np.unique(nearest)]]
 
 
 def _roundest(low: float, high: float) -> float:
