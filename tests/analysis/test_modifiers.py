@@ -47,3 +47,16 @@ def test_values_that_differ_by_rounding_are_tied(frame):
     assert noise.nunique() > 2
     cuts = search(frame.assign(share=noise + (frame["x"] > 0)), "share").cuts()
     assert cuts["cut"].tolist() == pytest.approx([1])
+
+
+def test_a_variable_with_two_values_is_named_by_them(frame, tmp_path):
+    high = frame["x"] > 0
+    path = tmp_path / "panel.dta"
+    labels = {"sex": {1: "male", 2: "female"}}
+    frame.assign(sex=1 + high).to_stata(path, value_labels=labels)
+    data = sd.read_panel(path).assign(urban=1 * high, rich=high, side=np.where(high, "b", "a"))
+    table = search(data, ["sex", "urban", "rich", "side"]).table()
+    assert set(table["division"]) == {"sex = female", "urban = 1", "rich = True", "side = b"}
+    assert table["mean"].nunique() == 1
+    layout = search(data, "sex").best.estimation.design.layout
+    assert layout.stratum_names == ("sex = male", "sex = female")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.errors import PanelError
+from stratadid.labels import plain
 from stratadid.notes import Note, each_once
 from stratadid.panel.columns.baseline import Baseline, baseline_notes, read_covariate
 from stratadid.panel.columns.spellings import restore_padding
@@ -34,6 +35,7 @@ class Modifier(NamedTuple):
     categories: tuple[Label, ...] | None  # None for a numeric column
     ordered: bool  # whether its values have an order, so that it can be cut
     is_condition: bool
+    two_values: tuple[Label, Label] | None  # their labels, if it has just two
     by_row: bool  # whether rows of cross-sections have their own values, also after adoption
 
 
@@ -72,8 +74,28 @@ def _modifier(text: str, baseline: Baseline, units: Ints) -> Modifier:
         raise PanelError(f"{column.name!r}, in by=, has infinite values. Correct or blank them.")
     ordered = baseline.categories is None or (column.ordered and not column.as_categories)
     return Modifier(
-        text, column.name, values, baseline.categories, ordered, column.is_condition, by_row=False
+        text=text,
+        name=column.name,
+        values=values,
+        categories=baseline.categories,
+        ordered=ordered,
+        is_condition=column.is_condition,
+        two_values=_two_values(baseline, values),
+        by_row=False,
     )
+
+
+def _two_values(baseline: Baseline, values: Floats) -> tuple[Label, Label] | None:
+    levels = np.unique(values[~np.isnan(values)])
+    if len(levels) != 2:
+        return None
+    low, high = levels.tolist()
+    if baseline.categories is not None:
+        return baseline.categories[int(low)], baseline.categories[int(high)]
+    if baseline.column.series.dtype.kind == "b":
+        return False, True
+    labels = baseline.column.labels_in_use()
+    return labels.get(low, plain(low)), labels.get(high, plain(high))
 
 
 def _baseline_notes(baseline: Baseline, kept: Bools) -> list[Note]:

@@ -47,6 +47,9 @@ class Cut(NamedTuple):
         label = show(self.label)
         if self.modifier.is_condition and self.modifier.categories is None:
             return f"not ({name})", name
+        if self.modifier.two_values is not None:
+            below, above = map(show, self.modifier.two_values)
+            return f"{name} = {below}", f"{name} = {above}"
         if self.modifier.ordered:
             return f"{name} < {label}", f"{name} >= {label}"
         return f"not ({name} = {label})", f"{name} = {label}"
