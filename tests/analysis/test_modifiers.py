@@ -60,3 +60,17 @@ def test_a_variable_with_two_values_is_named_by_them(frame, tmp_path):
     assert table["mean"].nunique() == 1
     layout = search(data, "sex").best.estimation.design.layout
     assert layout.stratum_names == ("sex = male", "sex = female")
+
+
+def test_one_note_names_all_the_variables_that_it_is_about(frame):
+    (text,) = said(search(frame, ["size", "x", "x * t"]), "first_period_value")
+    assert text.endswith("varies over time: 'size', 'x * t'.")
+    rows = search(frame, ["x", "id % 5", "state % 2 + t"], cross_sections=True, unit="state")
+    (text,) = said(rows, "modifier_by_row")
+    assert "its own 'x', 'id % 5', which" in text
+    assert said(rows, "first_period_value")[0].endswith(": 'state % 2 + t'.")
+
+
+def test_cuts_given_in_a_mapping_are_not_ignored(frame):
+    with pytest.raises(sd.PanelError, match="not a mapping"):
+        search(frame, {"x": [0, 1]})

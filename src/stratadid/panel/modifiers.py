@@ -3,8 +3,7 @@
 That value must be one that treatment cannot have moved, so it is that of the unit's first period.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from stratadid.panel.expressions.tree import Constant, Operation, walk
 from stratadid.panel.options import Columns
 from stratadid.panel.reading import read_columns
 from stratadid.panel.table import Table
-from stratadid.wording import Label, count, show
+from stratadid.wording import Label, count, listing, show
 
 
 class Modifier(NamedTuple):
@@ -54,16 +53,23 @@ def read_modifiers(
     kept = np.isin(np.arange(len(grid.units)), units)
 
     modifiers = []
+    varying = []
     notes = table.notes(terms)
     for text, term in zip(by, terms, strict=True):
         column = restore_padding(table.column(term), reading.period)
         baseline = read_covariate(column, grid, reading.candidates.outcomes)
         modifier = _modifier(str(text), baseline, units)
         if isinstance(panel, CrossSections):
-            modifier, found = _of_rows(modifier, panel)
-            notes += found
+            own_values = modifier.values
+            modifier = _of_rows(modifier, panel)
+            varies = not np.array_equal(own_values, modifier.values, equal_nan=True)
+        else:
+            varies = bool(baseline.varies[kept].any())
+        if varies:
+            varying.append(modifier)
         notes += _baseline_notes(baseline, kept)
         modifiers.append(modifier)
+    notes += _timing_notes(varying, [x for x in modifiers if x.by_row], panel.layout)
     return modifiers, each_once(notes)
 
 
@@ -99,15 +105,33 @@ def _two_values(baseline: Baseline, values: Floats) -> tuple[Label, Label] | Non
 
 
 def _baseline_notes(baseline: Baseline, kept: Bools) -> list[Note]:
-    """A search means to take first values, and cuts whole numbers as it does any others."""
-    return [
-        replace(note, warn=False) if note.kind == "first_period_value" else note
-        for note in baseline_notes(baseline, kept, is_covariate=False)
-        if note.kind != "linear_codes"
-    ]
+    """A search has its own note on first values, and cuts whole numbers as it does any others."""
+    notes = baseline_notes(baseline, kept, is_covariate=False)
+    return [note for note in notes if note.kind not in ("first_period_value", "linear_codes")]
 
 
-def _of_rows(modifier: Modifier, data: CrossSections) -> tuple[Modifier, list[Note]]:
+def _timing_notes(
+    varying: Sequence[Modifier], by_row: Sequence[Modifier], layout: Layout
+) -> Iterator[Note]:
+    """Say which variables were taken from the first period, and which could not be."""
+    if varying:
+        whose = "group's first" if layout.cross_sections else "unit's first-period"
+        text = f"Each {whose} value is used for what varies over time: {_names(varying)}."
+        yield Note("first_period_value", text)
+    if by_row:
+        text = (
+            f"Each row of cross-sections has its own {_names(by_row)}, which cannot be taken from "
+            "before adoption."
+        )
+        remedy = "Search only what treatment cannot change, such as age or sex."
+        yield Note("modifier_by_row", text, warn=True, remedy=remedy)
+
+
+def _names(modifiers: Sequence[Modifier]) -> str:
+    return listing([repr(modifier.name) for modifier in modifiers], most=len(modifiers))
+
+
+def _of_rows(modifier: Modifier, data: CrossSections) -> Modifier:
     """Give a variable of whole groups its first value. Any other is each row's own."""
     values = pd.Series(modifier.values)
     groups = data.group if data.group is not None else data.cluster
@@ -117,15 +141,8 @@ def _of_rows(modifier: Modifier, data: CrossSections) -> tuple[Modifier, list[No
             untreated = data.period <= np.append(np.inf, data.layout.bases)[data.cohort]
             # Rows are in order of period.
             first = values.where(untreated).groupby(groups).transform("first")
-            text = f"{modifier.name!r} varies over time; each group's first value is used."
-            notes = [] if first.equals(values) else [Note("first_period_value", text)]
-            return modifier._replace(values=first.to_numpy(dtype=np.float64)), notes
-    text = (
-        f"Each row of cross-sections has its own {modifier.name!r}, which cannot be taken from "
-        "before adoption."
-    )
-    remedy = "Its results hold only if treatment cannot change it, as with age or sex."
-    return modifier._replace(by_row=True), [Note("modifier_by_row", text, True, remedy=remedy)]
+            return modifier._replace(values=first.to_numpy(dtype=np.float64))
+    return modifier._replace(by_row=True)
 
 
 def _check_before_adoption(table: Table, term: Term, layout: Layout) -> None:

@@ -1,5 +1,6 @@
 """What a search takes besides an `Analysis`. Flags come from here, so it imports little."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stratadid.analysis.definition import OPTIONS, Analysis
@@ -33,6 +34,11 @@ class Variables:
     n_cuts: int = option(whole_number(1), "The quantiles at which to cut each number.", default=9)
 
     def __post_init__(self) -> None:
+        if isinstance(self.by, Mapping):
+            raise PanelError(
+                "by= takes a list of variables, not a mapping. For a cut of your own, write a "
+                'condition, such as "size >= 100".'
+            )
         by = () if self.by is None else as_sequence(self.by)
         if not by:
             raise PanelError(
@@ -40,7 +46,7 @@ class Variables:
             )
         for text in by:
             if not isinstance(text, str):
-                raise PanelError(f"by= takes names of columns, not a {type(text).__name__}.")
+                raise PanelError(f"by= takes names of columns, in quotes, not {text!r}.")
         object.__setattr__(self, "by", tuple(dict.fromkeys(by)))
         if not (is_whole(self.n_cuts) and 1 <= self.n_cuts < 100):
             raise PanelError(f"n_cuts= must be a whole number from 1 to 99, not {self.n_cuts!r}.")

@@ -226,7 +226,9 @@ def _left_out_note(modifier: Modifier, cuts: Sequence[Cut]) -> Note:
             f"has no cut with {LEAST_UNITS} controls on each side, and {LEAST_UNITS} treated units "
             "of cohorts that can be estimated on both."
         )
-        remedy = "To try a cut of your own, write it as a condition, such as x >= 100."
+        remedy = ""
+        if modifier.ordered and modifier.two_values is None:
+            remedy = "To try a cut of your own, write it as a condition, such as x >= 100."
     return Note("unusable_modifier", text, warn=True, remedy=remedy)
 
 
@@ -246,7 +248,7 @@ def _row_notes(rows: Sequence[Measured], panel: Panel | CrossSections) -> Iterat
             partial.append(f"{modifier.name!r} has {row.treated.sum():,} of {count(treated, noun)}")
         sides = row.cut.sides
         key = min(sides.tobytes(), sides[:, ::-1].tobytes())
-        alike.setdefault(key, []).append(repr(modifier.name))
+        alike.setdefault(key, []).append(repr(modifier.text))
     if partial:
         text = "A row takes only the effects that can be estimated on both sides: "
         yield Note("partial_rows", f"{text}{listing(partial, separator='; ')}.")
