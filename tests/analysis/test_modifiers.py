@@ -74,3 +74,12 @@ def test_one_note_names_all_the_variables_that_it_is_about(frame):
 def test_cuts_given_in_a_mapping_are_not_ignored(frame):
     with pytest.raises(sd.PanelError, match="not a mapping"):
         search(frame, {"x": [0, 1]})
+
+
+def test_a_variable_made_from_the_outcome_gets_a_warning_or_is_refused(frame):
+    options = {"outcome": "log(rate)", "columns": {"rate": "y / size"}}
+    by = ["at(rate, 2)", "100 * y / size", "size", "missing(rate) or x > 0"]
+    texts = said(search(frame, by, **options), "modifier_from_outcome")
+    assert [text.split("'")[1] for text in texts] == by[:2]
+    with pytest.raises(sd.PanelError, match="is made from the outcome, and each row"):
+        search(frame, "rate", **options, cross_sections=True, unit="state")

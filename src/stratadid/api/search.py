@@ -151,11 +151,10 @@ def heterogeneity(
     Examples:
         >>> import stratadid as sd
         >>> found = sd.heterogeneity(sd.load_mpdta(), outcome="lemp", unit="countyreal",
-        ...     time="year", first_treated="first.treat", by=["lpop", "lemp - lpop"])
+        ...     time="year", first_treated="first.treat", by="lpop")
         >>> found.table()[["variable", "cut", "mean"]].round(3)
-              variable    cut   mean
-        0  lemp - lpop  2.559  0.044
-        1         lpop  3.820  0.025
+          variable   cut   mean
+        0     lpop  3.82  0.025
     """
     analysis = Analysis.of(**options_among(locals()))
     return Heterogeneity(search(analysis, Variables(by, n_cuts), data))  # type: ignore[arg-type]

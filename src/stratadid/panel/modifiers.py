@@ -18,6 +18,7 @@ from stratadid.panel.columns.spellings import restore_padding
 from stratadid.panel.container import CrossSections, Layout, Observations
 from stratadid.panel.expressions.evaluation import Evaluator
 from stratadid.panel.expressions.names import Term
+from stratadid.panel.expressions.reach import Reader
 from stratadid.panel.expressions.tree import Constant, Operation, walk
 from stratadid.panel.options import Columns
 from stratadid.panel.reading import read_columns
@@ -67,6 +68,8 @@ def read_modifiers(
             varies = bool(baseline.varies[kept].any())
         if varies:
             varying.append(modifier)
+        if _is_made_from_outcome(table, term):
+            notes.append(_outcome_note(modifier))
         notes += _baseline_notes(baseline, kept)
         modifiers.append(modifier)
     notes += _timing_notes(varying, [x for x in modifiers if x.by_row], panel.layout)
@@ -143,6 +146,30 @@ def _of_rows(modifier: Modifier, data: CrossSections) -> Modifier:
             first = values.where(untreated).groupby(groups).transform("first")
             return modifier._replace(values=first.to_numpy(dtype=np.float64))
     return modifier._replace(by_row=True)
+
+
+def _is_made_from_outcome(table: Table, term: Term) -> bool:
+    """Say whether a variable uses the values of every column that the outcome does."""
+    outcome = table.roles.outcome.node
+    reader = Reader(Evaluator(table.frame, table.roles), [outcome, term.node])
+    ingredients = reader.values(outcome).keys() - table.roles.identifiers
+    return bool(ingredients) and ingredients <= reader.values(term.node).keys()
+
+
+def _outcome_note(modifier: Modifier) -> Note:
+    """Warn of regression to the mean, or refuse an outcome that has no earlier value."""
+    if modifier.by_row:
+        raise PanelError(
+            f"{modifier.name!r}, in by=, is made from the outcome, and each row of cross-sections "
+            "has its own. Any effect would move rows from one side to the other. Leave it out."
+        )
+    text = (
+        f"{modifier.name!r} is made from the outcome. Units that were high or low by chance return "
+        "to their usual levels. If those are not alike in the treated and the controls, that "
+        "passes for a difference in effects."
+    )
+    remedy = "The risk is least for a period long before any adoption."
+    return Note("modifier_from_outcome", text, warn=True, remedy=remedy)
 
 
 def _check_before_adoption(table: Table, term: Term, layout: Layout) -> None:
