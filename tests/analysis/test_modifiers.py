@@ -83,3 +83,12 @@ def test_a_variable_made_from_the_outcome_gets_a_warning_or_is_refused(frame):
     assert [text.split("'")[1] for text in texts] == by[:2]
     with pytest.raises(sd.PanelError, match="is made from the outcome, and each row"):
         search(frame, "rate", **options, cross_sections=True, unit="state")
+
+
+def test_a_clear_difference_between_a_few_whole_clusters_gets_a_warning(frame):
+    by = ["state % 2", "state % 3 == 0", "state % 2 + x / 4"]
+    for options in ({"cluster": "state"}, {"cross_sections": True, "unit": "state"}):
+        found = search(frame, by, **options)
+        assert (found.table()["tail_probability"] < 0.05).sum() == 2
+        (text,) = said(found, "few_clusters_a_side")
+        assert text.startswith("state % 2 = 1 sets 3 treated clusters against 3.")

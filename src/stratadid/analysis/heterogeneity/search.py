@@ -20,6 +20,7 @@ from stratadid.analysis.run import undivided_panel
 from stratadid.effects.estimands import aggregates
 from stratadid.effects.intervals import LEVEL, check_level
 from stratadid.errors import PanelError
+from stratadid.model.blocks import blocks_of
 from stratadid.model.design import Design, design_of
 from stratadid.model.machine import memory, one_blas_thread
 from stratadid.model.noise.covariance import Sandwich
@@ -31,6 +32,7 @@ from stratadid.seeds import Seed
 from stratadid.wording import count, listing, probability
 
 MOST_CUTS = 1000
+FEW_CLUSTERS = 10  # treated, on a side
 POWER = 0.8  # at which a difference is detectable
 MOVED = 0.001  # the tail probability at which treatment is taken to have moved a variable
 CHOSEN = Note(
@@ -141,6 +143,7 @@ def search(analysis: Analysis, variables: Variables, data: Any) -> Search:
     for row in rows:
         _check_unmoved(row.cut, panel, spec)
     kept = list(usable)
+    largest = Largest(covariance[np.ix_(kept, kept)], Seed(spec.seed))
     notes = (*measurer.notes, *reading_notes, *excuses, *_row_notes(rows, panel))
     return Search(
         analysis=analysis,
@@ -149,8 +152,8 @@ def search(analysis: Analysis, variables: Variables, data: Any) -> Search:
         measured=tuple(usable.values()),
         chosen=tuple(map(kept.index, chosen)),
         left_out=tuple(modifier.text for modifier in left_out),
-        largest=Largest(covariance[np.ix_(kept, kept)], Seed(spec.seed)),
-        notes=each_once(notes),
+        largest=largest,
+        notes=each_once([*notes, *_few_cluster_notes(rows, largest, panel)]),
     )
 
 
@@ -256,3 +259,24 @@ def _row_notes(rows: Sequence[Measured], panel: Panel | CrossSections) -> Iterat
         if len(names) > 1:
             text = f"{listing(names)} divide the units alike, so the data cannot tell them apart."
             yield Note("same_division", text, warn=True)
+
+
+def _few_cluster_notes(
+    rows: Sequence[Measured], largest: Largest, panel: Panel | CrossSections
+) -> Iterator[Note]:
+    """Warn of each clear difference that is between a few whole clusters."""
+    if panel.cluster is None:
+        return
+    treated = panel.cohort > 0
+    clusters = blocks_of(panel)[treated]
+    for row in rows:
+        if _single(row) >= largest.threshold(1 - LEVEL):
+            continue
+        below, above = (set(clusters[side].tolist()) for side in row.cut.sides[treated].T)
+        if below.isdisjoint(above) and min(len(below), len(above)) < FEW_CLUSTERS:
+            text = (
+                f"{row.cut.names[1]} sets {count(len(above), 'treated cluster')} against "
+                f"{len(below):,}. Its interval is for those clusters, whose effects may differ "
+                "for any other reason."
+            )
+            yield Note("few_clusters_a_side", text, warn=True)
