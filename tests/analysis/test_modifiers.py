@@ -1,5 +1,6 @@
 """How a search reads its variables, and what it says of those that can mislead."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +93,13 @@ def test_a_clear_difference_between_a_few_whole_clusters_gets_a_warning(frame):
         assert (found.table()["tail_probability"] < 0.05).sum() == 2
         (text,) = said(found, "few_clusters_a_side")
         assert text.startswith("state % 2 = 1 sets 3 treated clusters against 3.")
+
+
+def test_the_evidence_plot_names_each_strongest_cut_and_every_category(frame):
+    regions = np.array([f"Region {letter} of six" for letter in "ABCDEF"])
+    found = search(frame.assign(region=regions[frame["id"] // 12 % 6]), ["region", "x", "id"])
+    figure = found.plot("cuts")
+    plt.close(figure)
+    assert [axes.get_title() for axes in figure.axes] == found.table()["division"].tolist()
+    (axes,) = (axes for axes in figure.axes if "region" in axes.get_title())
+    assert len(axes.get_xticklabels()) == len(regions)

@@ -17,6 +17,7 @@ CAPTIONS = {
 }
 LONGEST_NAME = 40  # characters on a line
 MOST_PANELS = 24
+MOST_NAMED = 45  # categories, across a figure
 LEAST_TAIL = 1e-300  # whose normal score is finite
 
 
@@ -48,7 +49,7 @@ def forest_plot(found: Modifiers, *, ax: Target = None) -> Figure:
 def evidence_plot(found: Modifiers, *, ax: Target = None) -> Figure:
     """Draw a panel for each variable, with every cut's difference as a normal score."""
     rows = found.rows.head(MOST_PANELS)
-    panels = Panels(rows["variable"].tolist(), columns=3, ax=ax)
+    panels = Panels(rows["division"].tolist(), columns=3, ax=ax)
     critical = -special.ndtri(found.threshold / 2)
     for axes, row in zip(panels.axes, rows.to_dict("records"), strict=True):
         cuts = found.cuts[found.cuts["variable"] == row["variable"]]
@@ -61,10 +62,17 @@ def evidence_plot(found: Modifiers, *, ax: Target = None) -> Figure:
         axes.plot(x, scores, f"{line}o", color=COLOURS[0], mfc="white", ms=4, linewidth=1.1)
         axes.plot(x[chosen], scores[chosen], "o", color=COLOURS[0], ms=6)
         axes.set_xlim(-0.5, len(cuts) - 0.5)
-        panels.name_ticks(axes, [_short(cut) for cut in cuts["cut"]])
+        names = [_short(cut) for cut in cuts["cut"]]
+        panels.name_ticks(axes, names)
+        # A category, unlike a cut, cannot be told from its neighbours' names.
+        if (
+            not row["ordered"]
+            and len(axes.get_xticks()) < len(names) <= MOST_NAMED // panels.columns
+        ):
+            axes.set_xticks(x, names, rotation=90, parse_math=False)
     key = (
-        "Filled: the strongest cut. With no real difference, all cuts stay in the shading "
-        f"{found.level:.0%} of the time."
+        "Filled: the strongest cut, as in the title. With no real difference, all cuts stay in "
+        f"the shading {found.level:.0%} of the time."
     )
     if len(rows) < len(found.rows):
         key += f" These are the strongest {len(rows)} of {len(found.rows)} variables."
