@@ -31,7 +31,7 @@ def test_a_table_without_strata_has_no_column_for_them():
 def test_the_overall_plot_marks_a_breakdown_value_within_its_bounds(effects):
     figure = sensitivity_plot(effects, sensitivity(effects, bounds=[2, 1]))
     first, second, _ = figure.axes
-    assert "Breakdown: 4.67" in first.get_title()
+    assert first.get_title().splitlines()[1:] == ["Breakdown: 4.67"]
     marks = [
         [x.get_xdata()[0] for x in a.lines if x.get_linestyle() == "--"] for a in (first, second)
     ]

@@ -168,7 +168,8 @@ class Panels:
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 2.5, 5, 10]))
             if title:
                 room = CHARACTERS // self.columns
-                axes.set_title(textwrap.fill(title, room) if self.own else title, parse_math=False)
+                lines = (textwrap.fill(line, room) for line in title.split("\n"))
+                axes.set_title("\n".join(lines) if self.own else title, parse_math=False)
 
     def name_ticks(self, axes: Axes, names: Sequence[str]) -> None:
         """Name the positions 0, 1, ... of the horizontal axis, or as many as fit."""
