@@ -136,10 +136,22 @@ def test_series_differ_in_greyscale():
 def test_a_thin_tail_does_not_set_the_event_studys_axis():
     frame = long_frame([[400], [1], [400]], [1, 5], 9, effect=lambda stratum: 0.2)
     fit = sd.fit(frame, **PLAIN, model="sandwich")
-    event, (low, high) = fit.aggregate("event"), fit.plot("event").axes[0].get_ylim()
+    event = fit.aggregate("event")
+    (axes,) = fit.plot("event").axes
+    low, high = axes.get_ylim()
     solid = event[event["event_time"] < 4]
     assert low < solid["lower"].min() and solid["upper"].max() < high
     assert high - low < (event["upper"].max() - event["lower"].min()) / 2
+    arrowheads = [x.get_offsets() for x in axes.collections if not x.get_clip_on()]
+    at_the_top = [x for x, y in np.concatenate(arrowheads) if y == high]
+    assert at_the_top == event.loc[event["upper"] > high, "event_time"].tolist() != []
+
+
+def test_intervals_of_one_cluster_stay_on_the_axis_if_there_is_room(mpdta):
+    fit = sd.fit(mpdta, **COUNTY, model="sandwich", cluster="countyreal // 1000")
+    event = fit.aggregate("event")
+    low, high = fit.plot("event").axes[0].get_ylim()
+    assert low < event["lower"].min() and event["upper"].max() < high
 
 
 def test_an_event_study_has_a_block_for_each_mix_of_cohorts_unless_it_is_balanced(mpdta):

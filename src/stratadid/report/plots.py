@@ -33,6 +33,7 @@ MOST_SERIES = 5
 # An estimate does not set the axis if its interval is this many times the median on its side of 0,
 WIDE = 2.5
 FEW = 0.25  # or if it lies before adoption and has less than this share of the units.
+SQUEEZE = 3  # They set it all the same, unless that would make it this many times as long.
 OFF_THE_AXIS = 10  # times the largest number: where an infinite end is put
 STRIP = 0.11  # of a panel's height, for the mix of cohorts
 
@@ -136,6 +137,8 @@ def draw_points(
         points = points.sort_values("start", kind="stable")
     reach = (points.get("last_event_time", points["event_time"]) - points["event_time"]) / 2
     points = points.assign(left=points["x"] - reach, right=points["x"] + reach)
+    offsets = {name: (k - (len(names) - 1) / 2) * 0.72 / len(names) for k, name in enumerate(names)}
+    points = points.assign(offset=points["series"].map(offsets))
     parts = dict(iter(with_finite_ends(points, OFF_THE_AXIS).groupby("panel", sort=False)))
     span = points["left"].min() - 0.6, points["right"].max() + 0.6
     density = len(names) * (points["x"].nunique() if reach.any() else round(span[1] - span[0]))
@@ -143,9 +146,8 @@ def draw_points(
     panels = Panels(list(map(str, parts)), columns, ax)
     weight = float(np.clip(CROWDED * 1.5 / (density * panels.columns), 0.42, 1))
     for axes, part in zip(panels.axes, parts.values(), strict=True):
-        for k, name in enumerate(names):
-            offset = (k - (len(names) - 1) / 2) * 0.72 / len(names)
-            _draw_series(axes, part[part["series"] == name], offset, style[name], weight)
+        for name in names:
+            _draw_series(axes, part[part["series"] == name], style[name], weight)
         axes.axhline(0, color="0.35", linewidth=0.7, zorder=1)
         axes.axvline(part["start"].iloc[0] - 0.5, color="0.55", linewidth=0.7, linestyle="--")
         axes.set_xlim(span)
@@ -195,18 +197,19 @@ def _limits(points: pd.DataFrame) -> tuple[float, float, bool]:
         (min(rows["lower"].min(), *near, 0), max(rows["upper"].max(), *near, 0))
         for rows in (solid, points)
     )
-    cut = bool(0 < 1.25 * (high - low) < whole[1] - whole[0])
+    cut = bool(0 < SQUEEZE * (high - low) < whole[1] - whole[0])
     low, high = (low, high) if cut else whole
     margin = (0.1 if cut else 0.05) * (high - low) or 1.0
     return low - margin, high + margin, cut
 
 
 def _mark_beyond(axes: Axes, points: pd.DataFrame, low: float, high: float) -> None:
-    """Point to each mean that lies off the axis."""
-    for off, end, marker in ((points["mean"] < low, low, "v"), (points["mean"] > high, high, "^")):
+    """Put an arrowhead on each interval that runs off the axis, lest it seem to end there."""
+    ends = (points["lower"] < low, low, "v"), (points["upper"] > high, high, "^")
+    for off, end, marker in ends:
         if off.any():
-            x = points.loc[off, "x"].unique()
-            axes.scatter(x, np.full(len(x), end), 14, "0.4", marker=marker, zorder=6, clip_on=False)
+            x = points.loc[off, "x"] + points.loc[off, "offset"]
+            axes.scatter(x, np.full(len(x), end), 22, "0.4", marker=marker, zorder=6, clip_on=False)
 
 
 def _draw_mix(axes: Axes, points: pd.DataFrame, columns: int) -> None:
@@ -235,11 +238,9 @@ def _draw_mix(axes: Axes, points: pd.DataFrame, columns: int) -> None:
             last = middle
 
 
-def _draw_series(
-    axes: Axes, points: pd.DataFrame, offset: float, look: tuple[str, str], weight: float
-) -> None:
+def _draw_series(axes: Axes, points: pd.DataFrame, look: tuple[str, str], weight: float) -> None:
     colour, marker = look
-    x = points["x"] + offset
+    x = points["x"] + points["offset"]
     if "band_lower" in points:
         ends = points["band_lower"], points["band_upper"]
         axes.vlines(x, *ends, color=colour, lw=7 * weight, alpha=0.18)
