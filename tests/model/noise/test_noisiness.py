@@ -166,3 +166,15 @@ def test_gaps_that_are_mostly_the_controls_noise_say_little_of_kappa():
 
     assert evidence(0.999) < 0.1
     assert evidence(0.001) > 10
+
+
+@pytest.mark.parametrize(("treated_sd", "least", "most"), [(1, 0, 1), (10, 8, 10)])
+def test_a_lone_unit_far_noisier_than_the_prior_allows_is_warned_of(treated_sd, least, most):
+    first = [9] + [0] * 40
+    fits = [fit(white(first, 10, treated_sd, seed), first) for seed in range(10)]
+    assert least <= sum("noisier_than_allowed" in kinds(found) for found in fits) <= most
+
+
+def test_a_large_noisy_cell_borrows_too_little_to_need_that_warning():
+    first = [9] * 40 + [0] * 40
+    assert "noisier_than_allowed" not in kinds(fit(white(first, 10, treated_sd=10), first))

@@ -29,6 +29,8 @@ class Noisiness(NamedTuple):
     scale: Floats  # (S, G)
     df: Floats  # (S, G)
     from_prior: Floats  # (S, G) the share of the prior variance of its log that is left
+    surprise: Floats  # (S, G) the prior SDs by which its own past raised the mean of its log
+    likeliest: Floats  # (S, G) the kappa that its own past favours, with no prior
 
 
 class Linear(NamedTuple):
@@ -88,8 +90,20 @@ def noisiness(evidence: Floats) -> Noisiness:
     mean = posterior @ KAPPA
     squared_cv = np.maximum(posterior @ KAPPA**2 / mean**2 - 1, 1e-9)
     df = 4 + 2 / squared_cv
-    log_variance = posterior @ LOG_KAPPA**2 - (posterior @ LOG_KAPPA) ** 2
-    return Noisiness(mean * (df - 2) / df, df, log_variance / PRIOR_SD**2)
+    log_mean, log_variance = _moments_of_log(posterior)
+    prior_mean, prior_variance = _moments_of_log(prior)
+    return Noisiness(
+        scale=mean * (df - 2) / df,
+        df=df,
+        from_prior=log_variance / PRIOR_SD**2,
+        surprise=ratio(log_mean - prior_mean, np.sqrt(np.maximum(prior_variance, 0))),
+        likeliest=KAPPA[evidence.argmax(axis=2)],
+    )
+
+
+def _moments_of_log(probabilities: Floats) -> tuple[Floats, Floats]:
+    mean = probabilities @ LOG_KAPPA
+    return mean, probabilities @ LOG_KAPPA**2 - mean**2
 
 
 def _log_likelihood(mean_square: Floats, fixed: Floats, df: Floats) -> Floats:

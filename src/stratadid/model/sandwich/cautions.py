@@ -18,6 +18,8 @@ from stratadid.panel.container import CrossSections, Panel
 
 FEW_DF = 4  # below this a t has no fourth moment, and a standard deviation says little
 MOSTLY_PRIOR = 2 / 3  # the share of a cell's noise that rests on the prior of kappa
+SURPRISING = 2.0  # prior SDs of log kappa
+TOO_LITTLE = 2 / 3  # of a cell's variance, with which a 95% interval covers 0.89
 FEW_EVENTS = 10  # the usual least count for a normal approximation to a binomial
 COMMON = 2 / 3  # the share of outcomes with one value, above which the others are rare
 SAMPLE = 100_000  # outcomes, from which the commonest is found
@@ -72,6 +74,16 @@ def _findings(data: Panel | CrossSections, sandwich: Sandwich) -> Iterator[_Find
         "are: {}. Their intervals assume that their SD is about the controls', and within a "
         f"factor of {np.exp(PRIOR_SD):.1f} of it with probability 0.95.",
         "Periods from further back would show it.",
+    )
+    kappa = sandwich.kappa
+    allowed_for = 1 - borrowed + borrowed * kappa.scale / kappa.likeliest
+    yield _Finding(
+        "noisier_than_allowed",
+        ((kappa.surprise > SURPRISING) & (allowed_for < TOO_LITTLE))[..., None],
+        f"These cells were far noisier before adoption than the other {what}: {{}}. Their "
+        "intervals allow for only part of that, so they may be too narrow, and the pre-trend "
+        "check may mistake the noise for a trend.",
+        "Look for errors in their outcomes, and see whether the results hold without them.",
     )
     yield _Finding(
         "few_degrees_of_freedom",
