@@ -58,6 +58,8 @@ def read_modifiers(
     notes = table.notes(terms)
     for text, term in zip(by, terms, strict=True):
         column = restore_padding(table.column(term), reading.period)
+        if column.series.dtype.kind in "mM" and not column.as_categories:
+            raise PanelError(f"{column.name!r}, in by=, holds dates. Convert it to a number.")
         baseline = read_covariate(column, grid, reading.candidates.outcomes)
         modifier = _modifier(str(text), baseline, units)
         if isinstance(panel, CrossSections):

@@ -35,6 +35,12 @@ MOST_CUTS = 1000
 FEW_CLUSTERS = 10  # treated, on a side
 POWER = 0.8  # at which a difference is detectable
 MOVED = 0.001  # the tail probability at which treatment is taken to have moved a variable
+IN_UNITS = Note(
+    "differences_in_units",
+    "The differences are in the outcome's units. An effect of one percentage on all units differs "
+    "by whatever goes with their levels.",
+    warn=True,
+)
 CHOSEN = Note(
     "chosen_strata",
     "These strata were chosen, from many, for the difference between them. That difference is "
@@ -144,7 +150,9 @@ def search(analysis: Analysis, variables: Variables, data: Any) -> Search:
         _check_unmoved(row.cut, panel, spec)
     kept = list(usable)
     largest = Largest(covariance[np.ix_(kept, kept)], Seed(spec.seed))
-    notes = (*measurer.notes, *reading_notes, *excuses, *_row_notes(rows, panel))
+    notes = [*measurer.notes, *reading_notes, *excuses, *_row_notes(rows, panel)]
+    if spec.trends == "ratio":
+        notes.append(IN_UNITS)
     return Search(
         analysis=analysis,
         panel=panel,
