@@ -76,6 +76,27 @@ rule exhibit_trends:
         "../scripts/exhibit_trends.py"
 
 
+step = steps.new("exhibit_size_search")
+
+
+rule exhibit_size_search:
+    input:
+        **step.reads(data=DATA),
+    output:
+        **table_files("size_search"),
+    log:
+        step.log("exhibit_size_search"),
+    priority: -1
+    conda:
+        ENVIRONMENT
+    params:
+        **step.uses(columns=COLUMNS, seed=SEED),
+    message:
+        "Search the deciles of county size for a difference in the effect"
+    script:
+        "../scripts/exhibit_size_search.py"
+
+
 step = steps.new("exhibit_sandwich")
 
 

@@ -1,7 +1,7 @@
 # The web page, the PDF, and the record of what made them.
 
 FIGURES = ["application_att", *STUDY_FIGURES, "reconstruction", "robust_att", "size_curve"]
-BEYOND = ["robust", "trends", "sandwich_grid", "sandwich_simulation"]
+BEYOND = ["robust", "trends", "size_search", "sandwich_grid", "sandwich_simulation"]
 EXHIBITS = [
     *expand(f"{OUT}/tables/{{name}}.tex", name=[*PAPER_TABLES, *BEYOND]),
     *expand(f"{OUT}/figures/{{name}}.pdf", name=FIGURES),

@@ -17,6 +17,7 @@ from replication.documents.reconstruction import (
     read_reconstruction,
 )
 from replication.exhibits.paper_tables import PAPER_NUMBERS
+from replication.exhibits.size_search import search_finding
 from stratadid.report.table import Table, frame_table
 
 FIGURE_CAPTIONS = {
@@ -194,6 +195,7 @@ class AuditContent:
             "causes": self.causes(),
             "rules": RULES,
             "on_trends": TRENDS,
+            "on_size_search": search_finding(self.twins["size_search"]),
             "on_sandwich": SANDWICH,
             "by_construction": BY_CONSTRUCTION,
             "diagnostics": self.diagnostics(),

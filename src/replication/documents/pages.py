@@ -9,6 +9,7 @@ from replication.documents.content import AuditContent
 from replication.exhibits.beyond import robust_table
 from replication.exhibits.paper_tables import PAPER_NUMBERS, cell_key, paper_table
 from replication.exhibits.sandwich import grid_table, simulation_table
+from replication.exhibits.size_search import search_table
 from replication.exhibits.trends import trends_table
 from stratadid.report.figures import data_uri
 from stratadid.report.rendering import render
@@ -17,6 +18,7 @@ from stratadid.report.table import Block, Table, number
 BEYOND = {
     "robust": robust_table,
     "trends": trends_table,
+    "size_search": search_table,
     "sandwich_grid": grid_table,
     "sandwich_simulation": simulation_table,
 }
