@@ -48,10 +48,11 @@ class Modifiers:
         )
 
     def labelled(self, labels: Labels) -> Self:
-        """Put a study's words in the place of its columns' names."""
+        """Put a study's words in the place of its columns' names, as for its paper."""
 
         def relabel(frame: pd.DataFrame) -> pd.DataFrame:
-            return frame.assign(**{k: frame[k].map(labels.of) for k in ("variable", "division")})
+            division = frame["division"].map(labels.of).str.replace(" >= ", " ≥ ")
+            return frame.assign(variable=frame["variable"].map(labels.of), division=division)
 
         return replace(
             self,

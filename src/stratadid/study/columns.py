@@ -14,7 +14,7 @@ from stratadid.panel.roles import Roles
 from stratadid.readers.read import FORMATS, read_panel
 from stratadid.readers.text import sniff
 from stratadid.regression.terms import terms_of
-from stratadid.study.keys import regression_of
+from stratadid.study.keys import regression_of, variables_of
 from stratadid.study.stored import stored_names
 from stratadid.study.variants import Variant
 
@@ -30,9 +30,13 @@ def columns_used(names: Sequence[Any], options: Mapping[str, Any]) -> set[Any]:
     except PanelError:
         return set()
     roles = Roles(names, columns)
+    used = roles.headers_used
     if regression := regression_of(options):
-        return roles.headers_used | terms_of(regression, roles).headers_used(roles)
-    return roles.headers_used
+        used |= terms_of(regression, roles).headers_used(roles)
+    if variables := variables_of(options):
+        nodes = [roles.names.term(text, "by").node for text in variables.by]
+        used |= roles.names.used_by(nodes) - roles.names.definitions.keys()
+    return used
 
 
 def check_columns(names: Sequence[Any], variants: Iterable[Variant]) -> None:

@@ -2,7 +2,7 @@
 page, and a macro for the paper."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from stratadid.files import write_text
 from stratadid.report.figures import save_figure
+from stratadid.report.heterogeneity import NAME
+from stratadid.report.heterogeneity_plots import CAPTIONS, evidence_plot, forest_plot
 from stratadid.report.losses import percentage
 from stratadid.report.table import Table, write_csv
 from stratadid.study.descriptions import capitalised, estimator_of
@@ -79,6 +81,7 @@ def exhibits_of(outcome: Outcome) -> list[Exhibit]:
         _specification_curve(outcome),
         *_overlay(outcome),
         *_leave_out(outcome),
+        *_heterogeneity(outcome),
         *_twfe_weights(outcome),
         *_data(outcome),
     ]
@@ -174,6 +177,26 @@ def _leave_out(outcome: Outcome) -> Iterator[Exhibit]:
         note,
         draw=partial(intervals_plot, {outcome.axis("Overall effect", whole.scale): estimates}),
     )
+
+
+def _heterogeneity(outcome: Outcome) -> Iterator[Exhibit]:
+    for fit, found in outcome.searches:
+        shown = found.labelled(outcome.labels)
+        caption = f"Differences in the effect on {outcome.label}: {fit.name}"
+        table = replace(shown.table(), caption=caption)
+        yield Exhibit(NAME, caption, fit=fit, tables=[table], numbers=found.rows, is_table=True)
+        yield Exhibit(
+            NAME, caption, f"{CAPTIONS['variables']}.", fit, draw=partial(forest_plot, shown)
+        )
+        yield Exhibit(
+            f"{NAME}_cuts",
+            caption,
+            f"{CAPTIONS['cuts']}.",
+            fit,
+            draw=partial(evidence_plot, shown),
+            numbers=found.cuts,
+            folded=True,
+        )
 
 
 def _twfe_weights(outcome: Outcome) -> Iterator[Exhibit]:

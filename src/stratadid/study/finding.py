@@ -28,6 +28,17 @@ class TwfeWeights:
 
 
 @dataclass(frozen=True)
+class SearchFinding:
+    """What a search for who responds found. `report/heterogeneity.py` describes the fields."""
+
+    rows: Rows
+    cuts: Rows
+    threshold: float
+    left_out: list[str]
+    over: str
+
+
+@dataclass(frozen=True)
 class Finding:
     """A fit in brief, or the reason why there is none. Rows that pool the strata come last.
 
@@ -43,8 +54,9 @@ class Finding:
     kept: list[str] = field(default_factory=list)  # by each condition of `where`, in words
     scale: str = LEVELS
     strata: list[str] = field(default_factory=list)  # which units each holds
-    remarks: list[str] = field(default_factory=list)  # on a regression, which has no page
+    remarks: list[str] = field(default_factory=list)  # that no page of its own shows
     twfe_weights: TwfeWeights | None = None
+    search: SearchFinding | None = None
     format_version: int = 1
 
     @property
@@ -62,4 +74,6 @@ class Finding:
         fields = json.loads(Path(path).read_bytes())
         if weights := fields.get("twfe_weights"):
             fields["twfe_weights"] = TwfeWeights(**weights)
+        if search := fields.get("search"):
+            fields["search"] = SearchFinding(**search)
         return cls(**fields)

@@ -23,6 +23,7 @@ from stratadid.report.table import write_csv
 from stratadid.study.columns import columns_used
 from stratadid.study.finding import Finding
 from stratadid.study.fit_findings import finding_of, frame_of
+from stratadid.study.heterogeneity import with_search
 from stratadid.study.keys import analysis_of, regression_of, reporting_of
 from stratadid.study.plan import PUBLISHED_FIT
 from stratadid.study.refusals import reason_of
@@ -57,9 +58,9 @@ def write_variant(
     frame = columns_for(stored, options)
     try:
         if "regression" in options:
-            return write_regression(folder, frame, options)
+            return with_search(write_regression(folder, frame, options), frame, options)
         result = run(analysis_of(options), frame)
-        finding = finding_of(result)
+        finding = with_search(finding_of(result), frame, options)
         tables = {kind: frame_of(result, kind) for kind in ("att", "overall", "event")}
     except PanelError as error:
         return Finding(reason=reason_of(error))

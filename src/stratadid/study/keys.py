@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from stratadid.analysis.definition import OPTIONS, Analysis
+from stratadid.analysis.heterogeneity.options import Variables
 from stratadid.analysis.reporting import Reporting
+from stratadid.errors import PanelError
 from stratadid.model.catalogue import DEFAULT, model_named, models
 from stratadid.model.priors import prior_from_config
 from stratadid.model.sampling import Sampling
@@ -36,6 +38,15 @@ def analysis_of(settings: Mapping[str, Any]) -> Analysis:
 def regression_of(settings: Mapping[str, Any]) -> Regression | None:
     """Return the regression that takes the place of a fit's model, if there is one."""
     return Regression(**settings["regression"]) if "regression" in settings else None
+
+
+def variables_of(settings: Mapping[str, Any]) -> Variables | None:
+    """Return what a fit's search for who responds takes, if it has one."""
+    if "heterogeneity" in settings:
+        return Variables(settings["heterogeneity"], settings.get("n_cuts", Variables.n_cuts))
+    if "n_cuts" in settings:
+        raise PanelError("`n_cuts` needs `heterogeneity`, which lists the variables to cut.")
+    return None
 
 
 def reporting_of(settings: Mapping[str, Any]) -> Reporting:

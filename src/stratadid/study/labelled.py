@@ -10,7 +10,7 @@ from stratadid.study.variants import Variant, listed
 
 ROLES = (
     *("outcome", "covariates", "strata", "unit", "time", "first_treated", "treated"),
-    *("cluster", "weights", "where"),
+    *("cluster", "weights", "where", "heterogeneity"),
 )
 
 

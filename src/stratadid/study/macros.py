@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stratadid.effects.intervals import LEVEL
+from stratadid.labels import plain
+from stratadid.report.heterogeneity import Modifiers
 from stratadid.report.losses import percentage
 from stratadid.report.rendering import render, with_engine
-from stratadid.report.table import number
+from stratadid.report.table import label, number
 from stratadid.study import sentences
 from stratadid.study.descriptions import capitalised, estimator_of, phrases
 from stratadid.study.exhibits import Exhibit
@@ -18,11 +20,13 @@ from stratadid.study.finding import Row
 from stratadid.study.outcome import Fit, Format, Outcome, level
 from stratadid.study.twfe_weights import WEIGHT_DECIMALS, Decomposition, decompositions
 from stratadid.study.variants import slug
+from stratadid.wording import probability
 
 TEMPLATE = Path(__file__).with_name("macros.tex.j2")
 EFFECTS = ("mean", "lower", "upper", "band_lower", "band_upper")
 ERRORS = ("sd", "callaway_santanna_se")
 COUNTS = ("units", "cohorts", "observations", "clusters", "all_units")
+OF_A_CUT = ("mean", "lower", "upper", "below", "above", "detectable")
 CANNOT_BE_TYPED = re.compile(r"[\\\x00-\x1f\x7f]|\^\^")
 
 Values = dict[str, str]  # plain text, by the name that the paper asks for
@@ -52,6 +56,9 @@ def macros(outcomes: Sequence[Outcome], exhibits: Mapping[str, Sequence[Exhibit]
         "outcome": [outcome.name for outcome in outcomes],
         "variant": [fit.name for fit in fits],
         "stratum": strata,
+        "variable": [
+            row["variable"] for x in fits if x.finding.search for row in x.finding.search.rows
+        ],
     }
     latex = render(
         TEMPLATE,
@@ -92,6 +99,7 @@ def _entries(outcome: Outcome) -> Iterator[Entry]:
         "label": outcome.label,
         "title": capitalised(outcome.label),
         "robustness": sentences.robustness(outcome),
+        "heterogeneity": sentences.heterogeneity(outcome),
         "twfe": next((each.sentences() for each in explained.values()), ""),
     }
     yield Entry(f"{slug(outcome.name)}/", about)
@@ -106,6 +114,20 @@ def _entries(outcome: Outcome) -> Iterator[Entry]:
             yield Entry(f"{place}/stratum {slug(row['stratum'])}", _of_row(row, shown))
         for row in fit.finding.event:
             yield Entry(f"{place}/event {row['event_time']}", _of_row(row, shown))
+    for fit, found in outcome.searches:
+        labelled = found.labelled(outcome.labels)
+        for name, row in zip(found.rows["variable"], labelled.rows.to_dict("records"), strict=True):
+            yield Entry(f"{fit.variant.place}/variable {slug(name)}", _of_modifier(row, labelled))
+
+
+def _of_modifier(row: Row, found: Modifiers) -> Values:
+    values = {name: found.number(row[name]) for name in OF_A_CUT}
+    values |= {name: f"{row[name]:,}" for name in ("treated_below", "treated_above")}
+    return values | {
+        "cut": label(plain(row["cut"])),
+        "division": row["division"],
+        "tail_probability": probability(row["tail_probability"]),
+    }
 
 
 def _of_variant(outcome: Outcome, fit: Fit) -> Values:
@@ -138,6 +160,6 @@ def _of_decomposition(each: Decomposition) -> Values:
 def _listed(outcome: Outcome, exhibit: Exhibit) -> Listed:
     variant = slug(exhibit.fit.name) if exhibit.fit else ""
     kind = "table" if exhibit.is_table else "figure"
-    label = exhibit.tables[0].name if exhibit.tables else exhibit.name
+    name = exhibit.tables[0].name if exhibit.tables else exhibit.name
     place = f"{kind} {slug(outcome.name)}/{variant}/{exhibit.name}"
-    return Listed(place, exhibit, exhibit.stem(outcome), label)
+    return Listed(place, exhibit, exhibit.stem(outcome), name)

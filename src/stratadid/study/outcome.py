@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stratadid.regression.options import Regression
+from stratadid.report.heterogeneity import Modifiers
 from stratadid.report.naming import NO_LABELS, Labels
 from stratadid.report.table import decimals_of, number
 from stratadid.report.trends import decimals_for
@@ -103,6 +104,17 @@ class Outcome:
         centre = self.main.finding.pooled["mean"]
         fits = [(name, found) for name, found in self.without.items() if found.overall]
         return dict(sorted(fits, key=lambda pair: -abs(pair[1].pooled["mean"] - centre)))
+
+    @property
+    def searches(self) -> list[tuple[Fit, Modifiers]]:
+        """The variants that searched for who responds, and what each found, without labels."""
+        found = []
+        for fit in self.fitted:
+            if search := fit.finding.search:
+                rows, cuts = map(pd.DataFrame, (search.rows, search.cuts))
+                about = search.threshold, search.left_out, search.over
+                found.append((fit, Modifiers(self.name, rows, cuts, *about)))
+        return found
 
     def format(self, finding: Finding) -> Format:
         """Return the format of a fit's effects, which all on its scale share."""

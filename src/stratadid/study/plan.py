@@ -239,6 +239,8 @@ class Plan:
             others += _inside(variant.folder, OF_A_VARIANT)
             if "regression" in variant.options:
                 others += _inside(variant.folder, OF_A_REGRESSION)
+            if "heterogeneity" in variant.options:
+                others += _inside(variant.folder, names.OF_A_SEARCH)
         return Report(STUDY_REPORT, targets, others)
 
 

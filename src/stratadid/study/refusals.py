@@ -3,12 +3,14 @@
 import ast
 
 from stratadid.analysis.definition import OPTIONS
+from stratadid.analysis.heterogeneity.options import Variables
 from stratadid.errors import QUOTATION, PanelError
 from stratadid.notes import Option, as_key, respelt
 from stratadid.options import READ_OPTIONS, declarations
 from stratadid.regression.options import Regression
 
-NAMES = (*OPTIONS, *READ_OPTIONS, *declarations(Regression))
+NAMES = (*OPTIONS, *READ_OPTIONS, *declarations(Regression), *declarations(Variables))
+OTHER_KEYS = {"by": "heterogeneity"}
 
 
 def in_keys(message: str) -> str:
@@ -32,4 +34,4 @@ def _as_key(name: str, text: str) -> str:
         value = ast.literal_eval(text)
     except (ValueError, SyntaxError):  # there is none, or a word stands for it
         value = text or None
-    return as_key(Option(name, value))
+    return as_key(Option(OTHER_KEYS.get(name, name), value))

@@ -24,7 +24,9 @@ def finding(outcome: Outcome) -> str:
     """Give the main estimate, how far the variants range, and which group matters most."""
     if not outcome.fitted:
         return "No variant could be fitted."
-    return " ".join(filter(None, [*_headline(outcome), robustness(outcome)]))
+    return " ".join(
+        filter(None, [*_headline(outcome), robustness(outcome), heterogeneity(outcome)])
+    )
 
 
 def robustness(outcome: Outcome) -> str:
@@ -38,6 +40,16 @@ def robustness(outcome: Outcome) -> str:
     for name, found in islice(outcome.movers.items(), 1):
         moved = in_full(outcome, found)
         said.append(f"Leaving out {outcome.group} {name} moves it most, to {moved}.")
+    return " ".join(said)
+
+
+def heterogeneity(outcome: Outcome) -> str:
+    """Say what each search for who responds found."""
+    said = []
+    for fit, found in outcome.searches:
+        if not fit.variant.main:
+            said.append(f"Under {fit.name}:")
+        said.append(found.labelled(outcome.labels).finding())
     return " ".join(said)
 
 

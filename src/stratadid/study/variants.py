@@ -19,7 +19,8 @@ OUTCOMES = "outcomes"  # the folder of the fits' folders
 # The keys that no variant can change.
 WHOLE_STUDY = ("file", "output", "read", "variants", "leave_out", "labels", "paper")
 GRID = ("n_strata", "pre_pt")  # each value in a list of these is a fit
-FULL_FOLDER = ("bounds", "backdate")  # these show only in a full folder
+# These show only in a full folder: the main variant's, and that of any which sets one itself.
+FULL_FOLDER = ("bounds", "backdate", "heterogeneity", "n_cuts")
 # Names that serve as paths on every system, once their spaces are hyphens.
 PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)(?=.{,60}$)[a-z0-9_]+( [a-z0-9_]+)*")
 
@@ -61,7 +62,7 @@ class Variant:
 
 def has_variants(study: Mapping[str, Any]) -> bool:
     """Tell such a study from one that is a grid of G and prePT for one outcome."""
-    keys = {"variants", "leave_out", "regression"}
+    keys = {"variants", "leave_out", "regression", "heterogeneity"}
     return isinstance(study["outcome"], list) or bool(study.keys() & keys)
 
 

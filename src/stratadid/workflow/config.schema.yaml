@@ -106,6 +106,7 @@ properties:
       drift: { <<: *section, properties: { <<: *batches, draws: *count } }
       hard_designs: { <<: *section, properties: { <<: *batches, draws: *count } }
       random_designs: { <<: *section, properties: { <<: *batches, draws: *count } }
+      heterogeneity: { <<: *section, properties: *batches }
       disagreement: { <<: *section, properties: { replications: *count } }
       scenarios: { <<: *texts, minItems: 1 }
       designs:
@@ -149,6 +150,8 @@ properties:
       variants: { type: object, minProperties: 1, propertyNames: *text }
       labels: { type: object, additionalProperties: *text }
       paper: *text
+      heterogeneity: { <<: *texts, type: [string, array], minLength: 1, minItems: 1 }
+      n_cuts: *count
       leave_out: { enum: [cluster, cohort] }
       n_strata: { <<: *counts, type: [integer, array], minimum: 1 }
       pre_pt: { anyOf: [*flag, *flags], type: [integer, boolean, array], items: *flag }

@@ -15,7 +15,7 @@ from stratadid.errors import PanelError, suggestion
 from stratadid.model.sampling import Sampling
 from stratadid.options import READ_OPTIONS, declarations
 from stratadid.panel.options import Division
-from stratadid.study.keys import KEYS, analysis_of, regression_of
+from stratadid.study.keys import KEYS, analysis_of, regression_of, variables_of
 from stratadid.study.labelled import idle_labels
 from stratadid.study.plan import model_of
 from stratadid.study.variants import (
@@ -194,6 +194,7 @@ def _check_options(options: dict[str, Any]) -> None:
         )
     Reporting(**pick(options, *declarations(Reporting)))
     regression_of(options)
+    variables_of(options)
     prior = options.get("prior", {})
     kind = prior.get("kind", model_of(options).priors[0])
     for unused in prior.keys() - {"kind", kind}:

@@ -25,9 +25,9 @@ FIT = (
     *each("drift_att counterfactual", "csv"),
 )
 RANKING = (*_EFFECTS, *each("models", "csv tex"), "att_by_model.csv")
-SEARCH = (
-    *_ANY,
+OF_A_SEARCH = (
     *each("heterogeneity", "csv tex pdf png"),
     *each("heterogeneity_cuts", "csv pdf png"),
 )
+SEARCH = (*_ANY, *OF_A_SEARCH)
 PLACEBO = (*_ANY, *each("placebo backdate", "csv tex"), "backdate_att.csv")
