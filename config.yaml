@@ -133,5 +133,7 @@ calibration:
   hard_designs: { replications: 400, batch_size: 100, draws: 1000 }
   # Designs drawn at random, each fitted once.
   random_designs: { replications: 4800, batch_size: 200, draws: 2000 }
+  # The search for who responds, with no modifier of the effect and with one.
+  heterogeneity: { replications: 300, batch_size: 50 }
   # How often fits warn of disagreeing with the sandwich posterior.
   disagreement: { replications: 100 }

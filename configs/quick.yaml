@@ -27,4 +27,5 @@ calibration:
   drift: { replications: 2 }
   hard_designs: { replications: 2 }
   random_designs: { replications: 8 }
+  heterogeneity: { replications: 2 }
   disagreement: { replications: 2 }

@@ -48,6 +48,7 @@ TINY = {
         "shrinkage": {"replications": 2, "sampler": {"draws": 100}, "models": ["sandwich"]},
         "hard_designs": {"replications": 2, "draws": 200},
         "random_designs": {"replications": 3, "draws": 200},
+        "heterogeneity": {"replications": 2},
         "disagreement": {"replications": 1},
     },
 }

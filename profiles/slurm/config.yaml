@@ -35,5 +35,7 @@ set-resources:
   design_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
   random_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
   drift_batch: { mem_mb: 1000 * attempt, runtime: 15 * attempt }
+  search_batch: { mem_mb: 800 * attempt, runtime: 15 * attempt }
   exhibit_sandwich: { mem_mb: 1000 * attempt, runtime: 5 * attempt }
   exhibit_trends: { mem_mb: 1000 * attempt, runtime: 5 * attempt }
+  exhibit_size_search: { mem_mb: 800 * attempt, runtime: 2 * attempt }

@@ -12,6 +12,7 @@ HARD = CALIBRATION["hard_designs"]
 HARD_BATCH = f"{OUT}/calibration/hard_designs/{{first}}-{{last}}.parquet"
 RANDOM = CALIBRATION["random_designs"]
 RANDOM_BATCH = f"{OUT}/calibration/random_designs/{{first}}-{{last}}.parquet"
+SEARCH_BATCH = f"{OUT}/calibration/heterogeneity/{{first}}-{{last}}.parquet"
 
 
 step = steps.new("calibration_batch")
@@ -35,7 +36,7 @@ rule calibration_batch:
     log:
         step.log("calibration/{scenario}/{first}-{last}"),
     wildcard_constraints:
-        scenario=r"(?!(?:drift|hard_designs|random_designs)/)\w+",
+        scenario=r"(?!(?:drift|hard_designs|heterogeneity|random_designs)/)\w+",
     conda:
         ENVIRONMENT
     params:
@@ -232,6 +233,47 @@ rule random_designs:
         "../scripts/random_designs.py"
 
 
+step = steps.new("search_batch")
+
+
+rule search_batch:
+    input:
+        **step.reads(data=DATA),
+    output:
+        SEARCH_BATCH,
+    log:
+        step.log("heterogeneity/{first}-{last}"),
+    conda:
+        ENVIRONMENT
+    params:
+        **step.uses(seed=SEED),
+    message:
+        "the search for who responds: replications {wildcards.first} to {wildcards.last}"
+    script:
+        "../scripts/search_batch.py"
+
+
+step = steps.new("search_calibration")
+
+
+rule search_calibration:
+    input:
+        **step.reads(batches=batches(SEARCH_BATCH, CALIBRATION["heterogeneity"])),
+    output:
+        f"{OUT}/calibration/heterogeneity.csv",
+    log:
+        step.log("search_calibration"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **step.uses(),
+    message:
+        "Measure the size, coverage and power of the search, and judge the targets"
+    script:
+        "../scripts/search_calibration.py"
+
+
 step = steps.new("disagreement")
 
 
@@ -264,6 +306,7 @@ rule calibration:
                 *rules.drift_calibration.output,
                 *rules.hard_designs.output,
                 *rules.random_designs.output,
+                *rules.search_calibration.output,
                 *rules.disagreement.output,
             ],
         ),
