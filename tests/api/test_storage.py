@@ -87,6 +87,19 @@ def test_fits_of_format_3_still_open(name, units):
     assert ("Cohorts     controls (12)" in fit.summary()) == (name == "last_cohort")
 
 
+@pytest.mark.parametrize("name", ["paper", "sandwich", "ratios"])
+def test_fits_of_format_4_still_open(name):
+    folder = RELEASED / "v4"
+    fit = sd.load_fit(folder / f"{name}.parquet")
+    pd.testing.assert_frame_equal(fit.att(), pd.read_csv(folder / f"{name}.csv"))
+    percentages = pd.read_csv(folder / f"{name}_percent.csv")
+    ends = ["mean", "lower", "upper"]
+    pd.testing.assert_frame_equal(fit.aggregate(percent=True)[ends], percentages[ends])
+    if name != "paper":
+        pd.testing.assert_frame_equal(fit.noise(), pd.read_csv(folder / f"{name}_noise.csv"))
+    assert ("id > 0" in fit.summary()) == (name == "sandwich")
+
+
 @pytest.mark.parametrize("name", ["v1/paper", "v1/robust", "v2/paper", "v2/sandwich"])
 def test_older_fits_keep_every_draw_and_can_be_saved_again(name, tmp_path):
     fit = sd.load_fit(RELEASED / f"{name}.parquet")
