@@ -8,20 +8,18 @@ study:
     employment: exp(lemp)
     state: countyreal // 1000
     size: when(exp(lpop) < 26, 'small', 'large') # about the median, in thousands
-    teen_jobs: exp(lemp - lpop)
   labels:
     lemp: log teen employment
     employment: teen employment
     lpop: log population
     countyreal: county
     size: county size
-    teen_jobs: teen jobs per 1,000 people
   outcome: lemp
   unit: countyreal
   time: year
   first_treated: first.treat
   model: sandwich
-  heterogeneity: [lpop, teen_jobs]
+  heterogeneity: [lpop]
   variants:
     main: {}
     by size: {strata: size}

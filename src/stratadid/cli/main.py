@@ -103,7 +103,7 @@ def placebo(**given: Any) -> None:
     _run("placebo", given)
 
 
-@cli.command(epilog=EXAMPLE.format("heterogeneity", "--by lpop,lemp --out my-results"))
+@cli.command(epilog=EXAMPLE.format("heterogeneity", "--by lpop --out my-results"))
 @options.file
 @options.flags_of(Columns, but=["strata"])
 @options.search
