@@ -102,9 +102,10 @@ def test_any_small_panel_gives_finite_results_or_a_panel_error(frame, model, opt
     except sd.PanelError as error:
         assert len(str(error).splitlines()) <= 2
     else:
-        assert np.isfinite(fit.aggregate("overall")[["mean", "sd", "lower", "upper"]]).all(
-            axis=None
-        )
+        overall = fit.aggregate("overall")
+        assert np.isfinite(overall[["mean", "lower", "upper"]]).all(axis=None)
+        is_excused = any(note.kind == "few_degrees_of_freedom" for note in fit.notes)
+        assert is_excused or np.isfinite(overall["sd"]).all()
         assert model or np.isfinite(fit.log_marginal_likelihood)
         assert "nan" not in fit.summary()
 

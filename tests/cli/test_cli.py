@@ -110,7 +110,7 @@ def test_the_data_is_not_overwritten_through_a_link(run, tmp_path):
 
 
 def test_printing_survives_a_narrow_encoding_and_a_closed_pipe(run, monkeypatch):
-    monkeypatch.setattr(actions, "perform", lambda *_: "Москва")
+    monkeypatch.setattr(actions, "perform", lambda *_: print("Москва"))
     monkeypatch.setattr(sys, "stdout", narrow := io.TextIOWrapper(io.BytesIO(), "cp1252"))
     assert run(f"fit panel.csv {COLUMNS}")[0] == 0
     assert narrow.buffer.getvalue().decode("unicode_escape").strip() == "Москва"

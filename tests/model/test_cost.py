@@ -37,8 +37,8 @@ def test_the_advised_draws_are_accepted_and_not_far_short_of_the_limit(four_gb, 
     message = refusal(WIDE, spec)
     assert "the test allows 4.00 GB" in message
     draws = int(re.search(r"draws=(\d+)", message)[1])
-    assert check_cost([WIDE], [replace(spec, sampling=Sampling(draws))]).memory < 3.5e9
-    assert refusal(WIDE, replace(spec, sampling=Sampling(int(1.4 * draws))))
+    room = 3.5e9 - cost.LIBRARIES
+    assert 0.8 * room < check_cost([WIDE], [replace(spec, sampling=Sampling(draws))]).memory < room
 
 
 def test_where_fewer_draws_would_not_help_they_are_not_advised(four_gb):

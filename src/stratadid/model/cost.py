@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.errors import PanelError
-from stratadid.model.callaway_santanna.estimates import working_values
 from stratadid.model.machine import memory
+from stratadid.model.noise.covariance import values_held
 from stratadid.model.specification import Specification
 from stratadid.panel.container import Layout, Observations
 
@@ -115,7 +115,7 @@ def _arrays(
             kept += own.kept + atts + later.kept
             copies = REPORT_COPIES + (len(spec.split_seeds) > 1)  # the splits' chains are joined
             report = 8 * copies * _draws(spec) * math.prod(panel.layout.shape)
-            checks = 8 * working_values(panel.without_covariates())  # against the sandwich
+            checks = 8 * values_held(panel.without_covariates())  # against the sandwich
             passing = max(passing, own.memory - atts, checks, report + later.memory)
             seconds += own.seconds + later.seconds + REPORT_SECONDS * values * spec.declared.chains
     return Cost(kept + passing, seconds)

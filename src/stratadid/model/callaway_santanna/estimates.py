@@ -232,8 +232,10 @@ def working_values(data: Observations) -> float:
     elif isinstance(data, Panel) and data.by_period:
         by_period = periods * (2 + covariates)
     each = 3.5 * outcomes + 2 * covariates + 2 * by_period + 17
+    if data.cluster is not None:
+        each += 4
     piece = min(VALUES_AT_ONCE, (blocks_of(data).max() + 1) * cohorts * strata * periods)
-    return float(units * each + side * (5 * outcomes + 4 * covariates + 6) + 2 * piece)
+    return float(units * each + side * (2.5 * outcomes + 6 * covariates + 6) + 2 * piece)
 
 
 def _weights(g: int, batch: Batch, comparison: Comparison) -> Iterator[Weights]:

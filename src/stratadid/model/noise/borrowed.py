@@ -23,7 +23,7 @@ class Borrowed:
     def __init__(self, means: CellMeans, kappa: Floats) -> None:
         self._means = means
         by_subcell = np.vstack([np.ones(kappa.shape[1]), kappa])[means.cohort, means.stratum]
-        self._own = means.own * np.sqrt(by_subcell)[:, None, None]
+        self._scale = np.sqrt(by_subcell)  # of the units' own noise
         overlaps = [self._overlap(shock, by_subcell) for shock in means.shocks]
         kind = _PanelShocks if means.width == 1 else _CrossSectionShocks
         self._shocks = kind(means, overlaps) if overlaps else None
@@ -46,12 +46,12 @@ class Borrowed:
         """(S, G, T, T) the covariance of each cell's ATTs."""
         means = self._means
         found = np.zeros((*means.shape, means.shape[2]))
-        levels = self._own @ self._own.mT
-        entered = loadings.any(axis=2) & (levels.max(axis=(1, 2)) > 0)[:, None]
+        entered = loadings.any(axis=2) & (self._scale > 0)[:, None]
         for s, base in enumerate(means.bases):
             here = np.flatnonzero(entered[:, s])
-            weights = loadings[here, s]
-            each = rebased(levels[here], base) * weights[:, :, None] * weights[:, None, :]
+            weights = loadings[here, s] * self._scale[here, None]
+            each = rebased(means.own_covariance[here], base)
+            each *= weights[:, :, None] * weights[:, None, :]
             np.add.at(found[s], means.stratum[here], each)
         if self._shocks:
             self._shocks.add_covariances(loadings, found)
@@ -60,9 +60,10 @@ class Borrowed:
     def roots(self, loadings: Floats) -> Iterator[Root]:
         """Yield columns of the flattened ATT array and a matrix R. The covariance sums the R'R."""
         means = self._means
-        for subcell, root in enumerate(self._own):
+        for subcell, root in enumerate(means.own):
             s, t = np.nonzero(loadings[subcell])
-            changes = (root[t] - root[means.bases[s]]).T * loadings[subcell, s, t]
+            weights = loadings[subcell, s, t] * self._scale[subcell]
+            changes = (root[t] - root[means.bases[s]]).T * weights
             yield np.ravel_multi_index((s, means.stratum[subcell], t), means.shape), changes
         if self._shocks:
             yield from self._shocks.roots(loadings)

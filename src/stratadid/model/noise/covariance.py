@@ -14,11 +14,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stratadid.arrays import Floats
-from stratadid.model.callaway_santanna.estimates import Estimates
+from stratadid.model.callaway_santanna.estimates import Estimates, working_values
 from stratadid.model.noise.borrowed import Borrowed, Root
+from stratadid.model.noise.donors import in_several_cohorts
 from stratadid.model.noise.learning import StratumNoise, learn_noise
 from stratadid.model.noise.means import CellMeans
 from stratadid.model.noise.noisiness import (
+    NO_EVIDENCE,
     Linear,
     Noisiness,
     evidence_of_gaps,
@@ -28,7 +30,7 @@ from stratadid.model.noise.noisiness import (
 from stratadid.model.noise.tally import Counter
 from stratadid.model.numerics import ratio
 from stratadid.model.specification import Specification
-from stratadid.panel.container import CrossSections, Panel
+from stratadid.panel.container import CrossSections, Observations, Panel
 
 PRIOR_BLOCKS = 6.0  # m, where the donors are all equally noisy
 MOST_EXTRA_DF = 3.0  # that the donors' other periods add to those of one change
@@ -68,17 +70,19 @@ class Sandwich:
         self.own_share = share[own_cell]
         own = ratio(tally.squares, tally.kept[own_cell])
         in_own_atts = (means.cohort[:, None] == cohorts + 1)[..., None]
-        of_treated, of_gaps = _linear_in_kappa(means, self.loadings * in_own_atts, self.loadings)
-        self.kappa = noisiness(self._evidence(own, of_treated, of_gaps))
+        in_kappa = _InKappa(means)
+        by_residuals, of_treated = self._residuals(own, in_kappa(self.loadings * in_own_atts))
+        by_gaps, of_gaps = self._gaps(in_kappa(self.loadings))
+        self.kappa = noisiness(by_residuals + by_gaps)
         self.borrowed = Borrowed(means, self.kappa.scale)
 
-        borrowed = of_treated.variances(self.kappa.scale)
+        borrowed = of_treated.at(self.kappa.scale)
         self.excess = own - borrowed
         treated = borrowed + self.own_share * self.excess
-        of_controls = np.maximum(of_gaps.variances(self.kappa.scale) - borrowed, 0)
+        of_controls = np.maximum(of_gaps.at(self.kappa.scale) - borrowed, 0)
         self.variance = treated + of_controls  # roughly: `roots` has it exactly
-        fixed = of_treated.variances(0 * self.kappa.scale)
-        self.df = self._degrees_of_freedom(treated, ratio(borrowed - fixed, borrowed), self.kappa)
+        scaled = ratio(borrowed - of_treated.fixed, borrowed)
+        self.df = self._degrees_of_freedom(treated, scaled, self.kappa)
 
     def roots(self) -> Iterator[Root]:
         """Yield columns of the flattened ATT array and a matrix R. The covariance sums the R'R."""
@@ -99,24 +103,31 @@ class Sandwich:
         """Return m, which falls with the dispersion of the donors' variances."""
         return np.maximum(1 / (1 / PRIOR_BLOCKS + ratio(self._dispersion[:, None], 2 * blocks)), 1)
 
-    def _evidence(self, own: Floats, of_treated: Linear, of_gaps: Linear) -> Floats:
-        """(S, G, grid) the log likelihood of kappa, from each cell's periods before its base.
-
-        A cell with no residuals there uses its later ones. Its gaps make up what its residuals
-        lack of one degree of freedom.
-        """
+    @property
+    def _df_for_kappa(self) -> Floats:
+        """Those of each cell's residuals before its base or, if it has none there, after it."""
         earlier = self.own_df * (self._lags > 0)
-        df = np.where(earlier.any(axis=2, keepdims=True), earlier, self.own_df)
-        evidence = evidence_of_residuals(own, df, of_treated)
-        lacking = 1 - df.max(axis=2)
-        usable = (self._lags > 0) & (of_gaps.variances(np.ones(lacking.shape)) > 0)
+        return np.where(earlier.any(axis=2, keepdims=True), earlier, self.own_df)
+
+    # These two return the log likelihood of kappa (S, G, grid), and the variances that are still
+    # needed of the covariances, which are too large to keep.
+
+    def _residuals(self, own: Floats, of_treated: Linear) -> tuple[Floats, Linear]:
+        return evidence_of_residuals(own, self._df_for_kappa, of_treated), of_treated.variances
+
+    def _gaps(self, of_gaps: Linear) -> tuple[Floats, Linear]:
+        """A cell's gaps make up what its residuals lack of one degree of freedom."""
+        lacking = 1 - self._df_for_kappa.max(axis=2)
+        variances = of_gaps.variances
+        usable = (self._lags > 0) & (variances.fixed + variances.scaled > 0)
+        evidence = np.tile(NO_EVIDENCE, (*lacking.shape, 1))
         for s, g in np.argwhere(lacking > 1e-9):
             t = np.flatnonzero(usable[s, g])
             borrowed = Linear(*(part[s, g][np.ix_(t, t)] for part in of_gaps))
             gaps = self.estimates.atts[s, g, t]
             found = evidence_of_gaps(gaps, self._lags[s, 0, t], borrowed, self._dispersion[g])
-            evidence[s, g] += lacking[s, g] * found
-        return evidence
+            evidence[s, g] = lacking[s, g] * found
+        return evidence, variances
 
     def _degrees_of_freedom(self, treated: Floats, scaled: Floats, kappa: Noisiness) -> Floats:
         """Return Satterthwaite's, for what rests on the residuals, on kappa and on the donors.
@@ -137,9 +148,25 @@ class Sandwich:
         return 1 / np.clip(ratio(variation, self.variance**2), 1e-6, 1)
 
 
-def _linear_in_kappa(means: CellMeans, *loadings: Floats) -> Iterator[Linear]:
-    """Yield each cell's borrowed covariance, if all treated cells had one kappa."""
-    at_zero, at_one = (Borrowed(means, np.full(means.shape[:2], kappa)) for kappa in (0.0, 1.0))
-    for each in loadings:
-        fixed = at_zero.covariances(each)
-        yield Linear(fixed, at_one.covariances(each) - fixed)
+def values_held(data: Observations) -> float:
+    """Forecast how many numbers a `Sandwich` holds at once, for its units and for its cells."""
+    cohorts, strata, periods = data.layout.shape
+    cells = (cohorts + 1) * strata
+    by_cell = cells * periods * (6 * periods + 12 * cohorts) + 4 * cells**2
+    if isinstance(data, CrossSections) and data.cluster is not None:  # the shocks of all means
+        by_cell += 4 * (cells * periods) ** 2 // (1 if in_several_cohorts(data).any() else cohorts)
+    return working_values(data) + by_cell
+
+
+class _InKappa:
+    """Gives each cell's borrowed covariance, if all treated cells had one kappa."""
+
+    def __init__(self, means: CellMeans) -> None:
+        self._at_zero = Borrowed(means, np.zeros(means.shape[:2]))
+        self._at_one = Borrowed(means, np.ones(means.shape[:2]))
+
+    def __call__(self, loadings: Floats) -> Linear:
+        fixed = self._at_zero.covariances(loadings)
+        scaled = self._at_one.covariances(loadings)
+        scaled -= fixed
+        return Linear(fixed, scaled)

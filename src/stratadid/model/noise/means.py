@@ -82,6 +82,7 @@ class CellMeans:
             else:
                 working = np.tensordot(sizes[:, 0], kernels(periods), 1)
             self.own[self.stratum == g] = path_root(working, each.omega_root)
+        self.own_covariance = self.own @ self.own.mT
         self.shocks = [] if data.cluster is None else list(self._shocks(data, noise))
 
     def _shocks(self, data: Observations, noise: Sequence[StratumNoise]) -> Iterator[Shock]:

@@ -34,14 +34,19 @@ class Noisiness(NamedTuple):
 
 
 class Linear(NamedTuple):
-    """Covariances (..., T, T) as a function of kappa: fixed + kappa x scaled."""
+    """Covariances (..., T, T), or variances, as a function of kappa: fixed + kappa x scaled."""
 
     fixed: Floats
     scaled: Floats
 
-    def variances(self, kappa: Floats) -> Floats:
-        """(S, G, T) the diagonals, at each cell's kappa."""
-        return _diagonal(self.fixed) + kappa[..., None] * _diagonal(self.scaled)
+    @property
+    def variances(self) -> "Linear":
+        """(S, G, T) the diagonals alone."""
+        return Linear(_diagonal(self.fixed).copy(), _diagonal(self.scaled).copy())
+
+    def at(self, kappa: Floats) -> Floats:
+        """(S, G, T) the value of variances, at each cell's kappa."""
+        return self.fixed + kappa[..., None] * self.scaled
 
 
 def evidence_of_residuals(own: Floats, df: Floats, borrowed: Linear) -> Floats:
@@ -51,11 +56,12 @@ def evidence_of_residuals(own: Floats, df: Floats, borrowed: Linear) -> Floats:
     is taken to be a chi-squared, with Satterthwaite's allowance for their correlation.
     """
     covariance = borrowed.fixed + borrowed.scaled
-    variance = _diagonal(covariance)
+    variance = _diagonal(covariance).copy()
+    squares = np.square(covariance, out=covariance)
     df = df * (variance > 0)
     weights = ratio(df, df.sum(axis=2, keepdims=True) * variance)
     each = ratio(weights, np.sqrt(df))
-    total_df = ratio(1.0, np.einsum("sgt,sgtr,sgr->sg", each, covariance**2, each))
+    total_df = ratio(1.0, np.einsum("sgt,sgtr,sgr->sg", each, squares, each))
     fixed = (weights * _diagonal(borrowed.fixed)).sum(axis=2)
     return _log_likelihood((weights * own).sum(axis=2), fixed, total_df)
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from stratadid.model.callaway_santanna.estimates import working_values
 from stratadid.model.cost import Cost
 from stratadid.model.design import design_of
-from stratadid.model.noise.covariance import Sandwich
-from stratadid.model.noise.donors import in_several_cohorts
+from stratadid.model.noise.covariance import Sandwich, values_held
 from stratadid.model.numerics import ratio
 from stratadid.model.posterior import Borrowing, Posterior, Run, Traits
 from stratadid.model.sandwich.cautions import cautions
@@ -55,13 +53,9 @@ def fit(data: Panel | CrossSections, spec: Specification) -> Posterior:
 def cost(data: Panel | CrossSections, spec: Specification) -> Cost:
     """Forecast the working memory and the time of `fit`."""
     cohorts, strata, periods = data.layout.shape
-    cells = (cohorts + 1) * strata
     dense = 5 * min(cohorts * strata * periods, MOST_DENSE) ** 2
-    by_cell = cells * periods * (12 * periods + 16 * cohorts) + 4 * cells**2 + dense
-    if isinstance(data, CrossSections) and data.cluster is not None:  # the shocks of all means
-        by_cell += 4 * (cells * periods) ** 2 // (1 if in_several_cohorts(data).any() else cohorts)
     # The ATTs of a cohort that one block enters.
     joint = periods * (1 if data.cluster is None else strata)
     entries = (data.outcomes.size + cohorts * periods**2) * cohorts * joint / periods
     products = entries * min(spec.sampling.draws, cohorts * joint) + 400 * strata * periods**3
-    return Cost(8.0 * (working_values(data) + by_cell), 1e-7 * entries + 1e-10 * products)
+    return Cost(8.0 * (values_held(data) + dense), 1e-7 * entries + 1e-10 * products)
