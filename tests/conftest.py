@@ -1,4 +1,5 @@
 import signal
+import sys
 
 import matplotlib
 import pytest
@@ -9,6 +10,14 @@ from synthetic import BY_SIZE
 matplotlib.use("Agg")
 # A shell starts a background job with Ctrl-C ignored, and the tests of interruption need it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """Matplotlib warns of the twenty-first open figure, in whichever test draws it."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture
