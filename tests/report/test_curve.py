@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,12 +9,6 @@ from stratadid.report.curve import curve_plot
 from synthetic import PLAIN, long_frame, panel_of
 
 ROLES = {"outcome": "lemp", "unit": "countyreal", "time": "year", "first_treated": "first.treat"}
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def estimate(data, strata, n_strata=None):

@@ -21,12 +21,6 @@ from synthetic import COUNTY, PLAIN, long_frame, panel_of
 NASTY = {1: r"_a% & #$x^$ \b{<i>}", 2: "=SUM(A1)", 3: "[*]"}
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def nasty_folder(tmp_path_factory):
     frame = long_frame([[9, 9, 9], [4, 4, 4]], [2], 4)
