@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from stratadid.model.callaway_santanna import estimates
-from stratadid.model.callaway_santanna.estimates import Estimates
+from stratadid.model.callaway_santanna.estimates import GroupTimeAtts
 from synthetic import panel_of
 
 METHODS = ["dr", "regression", "ipw"]
@@ -100,7 +100,7 @@ def with_constant(rows):
 @pytest.mark.parametrize("baseline", ["first_period", "base_period"])
 def test_a_panel(method, baseline):
     data = frame()
-    found = Estimates(panel_of(data, ROLES | {"unit": "id", "baseline": baseline}), method)
+    found = GroupTimeAtts(panel_of(data, ROLES | {"unit": "id", "baseline": baseline}), method)
     for s, t, base, both, cohort in comparisons(data, (3, 4, 5), 0):
         rows = both[both["t"] == (min(t, base) if baseline == "base_period" else 1)]
         y = both.pivot(index="id", columns="t", values="y")
@@ -118,7 +118,7 @@ def test_cross_sections(method, lead):
     """With anticipation, the cohort that adopts after the end is a control only for a time."""
     data = frame().replace({"first": {5: 6}} if lead else {})
     options = ROLES | {"cross_sections": True, "anticipation": lead}
-    found = Estimates(panel_of(data, options), method)
+    found = GroupTimeAtts(panel_of(data, options), method)
     for s, t, base, both, cohort in comparisons(data, found.panel.layout.cohorts, lead):
         rows = both[both["t"].isin([t, base])]
         parts = with_constant(rows), rows["first"].eq(cohort).to_numpy(), rows["y"].to_numpy()
@@ -133,7 +133,7 @@ def test_a_category_that_one_periods_treated_lack_takes_the_controls_slope():
     """R gives no doubly robust estimate here. With no noise, ours is the effect exactly."""
     data = frame().assign(b=lambda r: (r["b"] > 0) & ~((r["first"] == 3) & (r["t"] == 4)))
     data["y"] = data.eval("a * t + 3 * b * t + (first > 0) * (t >= first)")
-    found = Estimates(panel_of(data, ROLES | {"cross_sections": True}), "dr")
+    found = GroupTimeAtts(panel_of(data, ROLES | {"cross_sections": True}), "dr")
     assert_allclose(found.atts[0, 0], [0, 0, 1, 1, 1], atol=1e-9)
 
 
@@ -143,7 +143,7 @@ def test_a_category_that_one_periods_treated_lack_takes_the_controls_slope():
 )
 def test_the_watched_weights_give_the_atts(method, shape):
     seen = []
-    found = Estimates(panel_of(frame(), ROLES | shape), method, seen.append)
+    found = GroupTimeAtts(panel_of(frame(), ROLES | shape), method, seen.append)
     outcomes, bases = found.panel.outcomes, found.panel.layout.bases
     for treated, controls in zip(seen[::2], seen[1::2], strict=True):
         s, _, periods = treated.at
@@ -154,9 +154,9 @@ def test_the_watched_weights_give_the_atts(method, shape):
 
 def test_a_clusters_influence_is_its_rows_however_they_are_cut(monkeypatch):
     data, options = frame(400), ROLES | {"cross_sections": True, "strata": "g"}
-    rows = influences(Estimates(panel_of(data, options), "dr"))
+    rows = influences(GroupTimeAtts(panel_of(data, options), "dr"))
     monkeypatch.setattr(estimates, "VALUES_AT_ONCE", 1)
-    found = Estimates(panel_of(data, options, cluster="id"), "dr")
+    found = GroupTimeAtts(panel_of(data, options, cluster="id"), "dr")
     expected = np.zeros((400, *rows.shape[1:]))
     np.add.at(expected, found.block, rows)
     assert_allclose(influences(found), expected, atol=1e-12)
@@ -164,6 +164,6 @@ def test_a_clusters_influence_is_its_rows_however_they_are_cut(monkeypatch):
 
 def test_a_row_enters_only_the_atts_of_its_period_or_its_base(monkeypatch):
     monkeypatch.setattr(estimates, "VALUES_AT_ONCE", 1)
-    found = Estimates(panel_of(frame(400), ROLES | {"cross_sections": True}), "dr")
+    found = GroupTimeAtts(panel_of(frame(400), ROLES | {"cross_sections": True}), "dr")
     values = sum(piece.values.size for piece in found.pieces())
     assert values < 0.5 * len(found.block) * found.atts.size

@@ -14,7 +14,7 @@ from stratadid.analysis.definition import Analysis
 from stratadid.analysis.run import panel_for
 from stratadid.arrays import Floats
 from stratadid.effects.intervals import LEVEL
-from stratadid.model.callaway_santanna.estimates import Estimates, Weights
+from stratadid.model.callaway_santanna.estimates import GroupTimeAtts, Weights
 from stratadid.model.numerics import ratio, sum_by
 from stratadid.panel.container import CrossSections, Panel
 
@@ -33,7 +33,7 @@ class LinearEstimates:
         self._simulation = simulation
         self._data = data
         self._sides: list[Weights] = []
-        self._estimates = Estimates(data, simulation.options.get("method"), self._sides.append)
+        self._estimates = GroupTimeAtts(data, simulation.options.get("method"), self._sides.append)
         self.atts = self._estimates.atts
 
     def coefficients(self, weights: Floats) -> Floats:

@@ -12,7 +12,7 @@ from stratadid.analysis.heterogeneity.variance import NoiseOfContrasts, Spread, 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.effects.estimands import aggregates, contrasts
 from stratadid.model.blocks import weights_of
-from stratadid.model.callaway_santanna.estimates import Estimates
+from stratadid.model.callaway_santanna.estimates import GroupTimeAtts
 from stratadid.model.design import design_of
 from stratadid.model.noise.covariance import Sandwich
 from stratadid.model.numerics import ratio, sum_by
@@ -100,7 +100,7 @@ class Measurer:
             PanelError: If the sides have no ATT in common.
         """
         data = divided(self._undivided, cut)
-        estimates = Estimates(data, self._spec.method, trends=self._spec.trends)
+        estimates = GroupTimeAtts(data, self._spec.method, trends=self._spec.trends)
         design = design_of(data, estimates.estimable)
         signed = contrasts(design, ABOVE, BELOW, "overall", self._scope).weights.toarray()
         signed = signed.reshape(data.layout.shape)
@@ -113,7 +113,7 @@ class Measurer:
         spread = NoiseOfContrasts(sums, self._pooled).of(found)
         if data.covariates.size:
             adjusted = (
-                estimates if linear.data is data else Estimates(linear.data, self._spec.method)
+                estimates if linear.data is data else GroupTimeAtts(linear.data, self._spec.method)
             )
             spread = _with_adjustment(spread, adjusted, signed * linear.scale)
         effects = (np.abs(signed) * estimates.atts).sum(axis=(0, 2))
@@ -144,7 +144,7 @@ def _relative_levels(
     return ratio(means[:, 1:], means[:, :1]).reshape(cohorts - 1, 1, -1, 2)
 
 
-def _with_adjustment(spread: Spread, adjusted: Estimates, weights: Floats) -> Spread:
+def _with_adjustment(spread: Spread, adjusted: GroupTimeAtts, weights: Floats) -> Spread:
     """Add what the covariates' estimation adds to the squared influences on one contrast."""
     data = adjusted.panel
     controls = data.sizes[0] if isinstance(data, Panel) else data.rows_by_period[0].mean(axis=1)

@@ -78,7 +78,7 @@ def _formulas(data: Panel | CrossSections, trends: str) -> _Formulas:
     return _Formulas(ratios.compare_ratios, ratios.ratio_influence, ratios.FIELDS, one_by_one)
 
 
-class Estimates:
+class GroupTimeAtts:
     """Every ATT that the data allow. ``watch`` is shown each side of each comparison."""
 
     def __init__(

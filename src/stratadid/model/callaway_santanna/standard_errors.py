@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from stratadid.arrays import Floats, Ints
-from stratadid.model.callaway_santanna.estimates import VALUES_AT_ONCE, Estimates, Piece
+from stratadid.model.callaway_santanna.estimates import VALUES_AT_ONCE, GroupTimeAtts, Piece
 from stratadid.model.design import is_censored
 from stratadid.model.levels import treated_outcomes
 from stratadid.model.specification import Specification
@@ -47,7 +47,7 @@ class CallawaySantanna:
         method = spec.adjustment if spec else None
         trends = spec.trends if spec else "difference"
         adjusted = panel if method else panel.without_covariates()
-        self.estimates = Estimates(adjusted, method, trends=trends)
+        self.estimates = GroupTimeAtts(adjusted, method, trends=trends)
         self.censored = is_censored(panel)
         # Both take a pass over the data, and serve every estimand with, or without, levels.
         self._short_roots = cache(self._find_short_roots)

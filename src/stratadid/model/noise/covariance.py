@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stratadid.arrays import Floats
-from stratadid.model.callaway_santanna.estimates import Estimates, working_values
+from stratadid.model.callaway_santanna.estimates import GroupTimeAtts, working_values
 from stratadid.model.noise.borrowed import Borrowed, Root
 from stratadid.model.noise.donors import in_several_cohorts
 from stratadid.model.noise.learning import StratumNoise, learn_noise
@@ -52,7 +52,7 @@ class Sandwich:
         self.noise = learn_noise(data) if noise is None else noise
         means = CellMeans(data, self.noise)
         counter = Counter(data, means)
-        self.estimates = Estimates(data, spec.method, counter.add)
+        self.estimates = GroupTimeAtts(data, spec.method, counter.add)
         tally = counter.tally()
         self.loadings = tally.loadings
         self._lags = data.layout.bases[:, None, None] - np.arange(means.shape[2])

@@ -17,7 +17,7 @@ import numpy as np
 
 from stratadid.arrays import Floats, Ints
 from stratadid.model.blocks import weights_of
-from stratadid.model.callaway_santanna.estimates import Estimates
+from stratadid.model.callaway_santanna.estimates import GroupTimeAtts
 from stratadid.model.design import design_of
 from stratadid.model.levels import treated_outcomes
 from stratadid.model.numerics import ratio, sum_by
@@ -40,7 +40,7 @@ class Relative(NamedTuple):
 
 def fit_ratios(data: Panel | CrossSections, spec: Specification, fit_differences: Fit) -> Posterior:
     """Put the errors of the relative outcomes' posterior around the estimates of the ratios."""
-    found = Estimates(data, spec.method, trends=spec.trends)
+    found = GroupTimeAtts(data, spec.method, trends=spec.trends)
     notes = found.findings.notes(found.estimable)
     relative = in_proportion(data)
     posterior = fit_differences(relative.data, replace(spec, trends="difference"))
