@@ -148,7 +148,10 @@ def _violated(
     added *= VIOLATION_SDS * true_sd(linear.coefficients(weights), outcome.sources) / moved
     y = outcome.y + added * outcome.unit
     frame = simulation.frame.assign(y=y.flat[simulation.frame.index])
-    return sd.fit(frame, **simulation.options | {"prior": None, "pre_pt": False})
+    try:
+        return sd.fit(frame, **simulation.options | {"prior": None, "pre_pt": False})
+    except sd.PanelError:  # under ratios the outcomes weight the logit, which may now separate
+        return None
 
 
 def _rejects(fit: sd.Fit) -> bool:
