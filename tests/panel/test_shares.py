@@ -95,3 +95,10 @@ def test_fixed_shares_need_groups_and_do_nothing_in_a_panel(mpdta):
     }
     found = sd.callaway_santanna(mpdta, **roles, fixed_shares=True)
     assert [note.kind for note in found.notes] == ["fixed_shares_unused"]
+
+
+@pytest.mark.parametrize("covariates", [[], ["x"]])
+def test_ratios_warn_of_their_intervals_if_they_adjust_cross_sections(covariates):
+    frame = survey().assign(y=lambda rows: np.exp(rows["y"] / 5))
+    found = fitted(frame, trends="ratio", covariates=covariates)
+    assert ("ratios_adjusted_in_cross_sections" in kinds(found)) == bool(covariates)

@@ -23,10 +23,18 @@ from stratadid.model.levels import treated_outcomes
 from stratadid.model.numerics import ratio, sum_by
 from stratadid.model.posterior import Posterior, Run
 from stratadid.model.specification import Specification
-from stratadid.notes import each_once
+from stratadid.notes import Note, Option, each_once
 from stratadid.panel.container import CrossSections, Panel
 
 ROUNDS = 10  # of fitting the levels and the growth in turn; only gaps need more than a few
+ADJUSTED_ROWS = Note(
+    "ratios_adjusted_in_cross_sections",
+    "Under ratios in cross-sections, intervals that adjust for covariates can be too narrow, and "
+    "the pre-trend check can reject too often.",
+    warn=True,
+    remedy="Compare with a fit without {}, or with {}.",
+    options=(Option("covariates"), Option("trends", "difference")),
+)
 
 Fit = Callable[[Panel | CrossSections, Specification], Posterior]
 
@@ -42,6 +50,8 @@ def fit_ratios(data: Panel | CrossSections, spec: Specification, fit_differences
     """Put the errors of the relative outcomes' posterior around the estimates of the ratios."""
     found = GroupTimeAtts(data, spec.method, trends=spec.trends)
     notes = found.findings.notes(found.estimable)
+    if isinstance(data, CrossSections) and data.covariates.size:
+        notes += (ADJUSTED_ROWS,)
     relative = in_proportion(data)
     posterior = fit_differences(relative.data, replace(spec, trends="difference"))
     estimable = found.estimable & posterior.design.estimable
