@@ -14,6 +14,8 @@ from stratadid.model.posterior import Run
 from stratadid.model.priors import TrainingPrior
 from stratadid.panel.container import Panel
 
+LEAST_NOISE = 1e-13  # of D: a smaller sigma^2 is lost to rounding, and leaves Lambda singular
+
 
 def split_sd(
     panel: Panel, training: Bools, trained: Hyperparameters, run: Run, settings: TrainingPrior
@@ -51,7 +53,9 @@ def _overall_loadings(panel: Panel) -> Floats:
 def _scores(variances: Floats) -> Floats:
     """(S + 1, T - 1, T) R_0'L' Lambda_s^-1, from each cohort's sigma^2_s1, ..., sigma^2_sT, D_s."""
     periods = variances.shape[1] - 1
-    lambdas = variances[:, :-1, None] * np.eye(periods) + variances[:, -1, None, None]
+    of_level = variances[:, -1, None, None]
+    of_noise = np.maximum(variances[:, :-1, None], LEAST_NOISE * of_level)
+    lambdas = of_noise * np.eye(periods) + of_level
     return np.tri(periods, periods - 1, -1).T @ np.linalg.inv(lambdas)
 
 
