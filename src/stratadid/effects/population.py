@@ -13,7 +13,7 @@ from stratadid.arrays import Floats
 from stratadid.effects.estimands import Estimands
 from stratadid.errors import PanelError
 from stratadid.model.design import Design
-from stratadid.model.numerics import cholesky, ratio
+from stratadid.model.numerics import cholesky, ratio, totals
 from stratadid.model.spread import Departures, Spread
 from stratadid.seeds import Seed
 
@@ -146,7 +146,7 @@ def _effect_sd(design: Design, draws: Floats, spread: Spread) -> Floats:
     means = atts.mean(axis=0)
 
     def total(values: Floats) -> Floats:
-        return np.asarray(np.bincount(place, values, shape[1] * shape[2]), dtype=np.float64)
+        return totals(place, values, shape[1] * shape[2])
 
     def smoothed(estimates: Floats, df: Floats) -> Floats:
         pooled = ratio(estimates @ df, df.sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.levels import treated_means
-from stratadid.model.numerics import ratio
+from stratadid.model.numerics import ratio, totals
 from stratadid.panel.container import Layout, Observations, Panel
 
 
@@ -133,8 +133,7 @@ def _unseen(panel: Observations, observed: Ints | None) -> Floats | None:
 
 
 def _by_cell(panel: Observations, values: Floats) -> Floats:
-    totals = np.bincount(panel.cell, values, panel.sizes.size)
-    return np.asarray(totals, dtype=np.float64).reshape(-1, len(panel.layout.strata))
+    return totals(panel.cell, values, panel.sizes.size).reshape(-1, len(panel.layout.strata))
 
 
 def _dropped(panel: Observations) -> Dropped | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stratadid.arrays import Floats, Ints
-from stratadid.model.numerics import ratio, sum_by
+from stratadid.model.numerics import ratio, sum_by, totals
 from stratadid.panel.container import CrossSections, Observations, Panel
 
 
@@ -32,7 +32,7 @@ class TreatedOutcomes(NamedTuple):
         return self.weight * departures / self._sum(self.weight)[self.att]
 
     def _sum(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.att, values, np.prod(self.shape)), dtype=np.float64)
+        return totals(self.att, values, int(np.prod(self.shape)))
 
 
 def treated_means(data: Observations) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.noise.sizes import Paths, Squares
 from stratadid.model.noise.sources import SHOCKS, SOURCES, power_of_weight, unit_exposure
-from stratadid.model.numerics import ratio, sum_by
+from stratadid.model.numerics import ratio, sum_by, totals
 
 MOST_UNITS = 2000  # within parts; more would change a standard deviation by about 2%
 PLENTY_OF_CONTROLS = 100  # never-treated paths, beside which the treated add little to the sizes
@@ -43,7 +43,7 @@ class Parts(NamedTuple):
 def parts_of_units(units: Observed, sources: Ints) -> Parts:
     """Describe a panel's parts, whose noise has these rows of the sizes."""
     y, x, w, part, treated, changing = units
-    total = np.bincount(part, w).astype(np.float64)
+    total = totals(part, w)
     share = (w / total[part])[:, None]
     basis = _orthonormal(x if len(y) > 2 * len(x) else x[:1], w)
     residuals = _residuals(y, basis, w)
@@ -107,7 +107,7 @@ def parts_of_rows(rows: Observed, period: Ints, periods: int, sources: Ints) -> 
     exposure = np.zeros((shape[0], len(SOURCES)))
     exposure[:, SHOCKS] = 1
     row_exposure = of_rows.reshape(*shape, -1).mT
-    weight = np.bincount(part, w).astype(np.float64)
+    weight = totals(part, w)
     return Parts(means.reshape(shape), weight, exposure, row_exposure, within, power, 0.0)
 
 

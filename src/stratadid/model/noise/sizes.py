@@ -15,7 +15,7 @@ import numpy as np
 
 from stratadid.arrays import Bools, Floats, Ints
 from stratadid.model.noise.kernels import LEVEL, WHITE, centred_kernels, precisions, whiteners
-from stratadid.model.numerics import JITTER, ratio, sum_by
+from stratadid.model.numerics import JITTER, ratio, sum_by, totals
 
 OUTLIER_RATIO = 4.0  # times the usual variance: a path with more counts as if it had this much
 ROUNDS = 3  # of weighting the paths
@@ -184,7 +184,7 @@ class _Grouped:
             return found
 
         rows = None if paths.row_exposure is None else by_source(paths.row_exposure)
-        df = np.bincount(group, self.df).astype(np.float64)
+        df = totals(group, self.df)
         self.groups = Groups(seen[first], by_source(paths.exposure), rows, df)
 
     def innovations(self, sizes: Floats) -> Floats:
